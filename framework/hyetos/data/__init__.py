@@ -1,0 +1,1 @@
+"""Any source to one canonical lazy Dataset, and the conventions that methods rely on."""

@@ -1,0 +1,1 @@
+"""Readers of gauge and forecast files."""

@@ -1,0 +1,121 @@
+"""Array files (NetCDF and zarr): one or many, as one lazy Dataset of the variables wanted."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+
+from hyetos.data import calendars, chunks, places
+from hyetos.data.locations import ZARR_ROOTS, Location, files_under, fingerprint, fingerprint_of
+from hyetos.data.results import require_finished
+from hyetos.errors import InputError
+
+_MOST_LISTED_CHUNKS = 200_000  # listing a public archive's millions of objects would take longer than the job
+
+
+def open_raw(location: Location, kind: str) -> xr.Dataset:
+    """The file as xarray decodes it, unread and not yet on Dask."""
+    options: dict[str, Any] = {
+        "chunks": None,
+        "cache": False,
+        "decode_timedelta": xr.coders.CFTimedeltaCoder(decode_via_units=False),
+    }
+    try:
+        if kind == "zarr":
+            raw = _open_zarr(location, options)
+            require_finished(raw.attrs, location)
+        elif location.local:
+            raw = xr.open_dataset(location.url, engine="netcdf4", **options)
+        else:
+            raw = xr.open_dataset(location.fs.open(location.path), engine="h5netcdf", **options)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, OverflowError) as error:
+        raise InputError(
+            f"{location} cannot be read as {kind} ({error}); it may be cut short: fetch it again"
+        ) from None
+    return raw
+
+
+def _open_zarr(location: Location, options: dict[str, Any]) -> xr.Dataset:
+    try:
+        return xr.open_dataset(location.zarr_store(), engine="zarr", consolidated=True, **options)
+    except (ValueError, KeyError, FileNotFoundError):
+        return xr.open_dataset(location.zarr_store(), engine="zarr", consolidated=False, **options)
+
+
+def native_chunks(array: xr.DataArray) -> dict[Any, int]:
+    if array.chunks:
+        return {dim: max(parts) for dim, parts in array.chunksizes.items()}
+    preferred = array.encoding.get("preferred_chunks", {})
+    return {dim: size if isinstance(size, int) else max(size) for dim, size in preferred.items() if dim in array.dims}
+
+
+def on_dask(data: xr.Dataset, *, pieces: int = 1, token: str | None = None) -> xr.Dataset:
+    """Cut into blocks of whole stored chunks, and of whole series where the file's layout allows.
+
+    `pieces` is the number of such files that will be joined in time.
+    """
+    lazy = {}
+    for name, array in data.data_vars.items():
+        time = calendars.time_dimension(array)
+        unit, itemsize = native_chunks(array), max(array.dtype.itemsize, 4)
+        across = math.prod(min(size, array.sizes[dim]) for dim, size in unit.items() if dim != time)
+        fits = across * array.sizes.get(time, 1) * itemsize * pieces <= 2 * chunks.BLOCK_BYTES
+        if fits and time:
+            unit[time] = array.sizes[time]
+        block = chunks.block_shape(
+            array.sizes, unit, itemsize * (pieces if fits else 1), first=[time, "lead", "member"]
+        )
+        lazy[name] = array.variable.chunk(block, name=token and f"read-{token}-{name}-{hash(tuple(block.values())):x}")
+    coords = {name: coord.variable.compute() for name, coord in data.coords.items() if name not in data.indexes}
+    return data.assign_coords(coords).assign(lazy)
+
+
+def join(parts: Sequence[xr.Dataset], locations: Sequence[Location]) -> xr.Dataset:
+    """Files that continue each other in time, or else in space."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    for part, location in zip(parts, locations, strict=True):
+        for name in first.data_vars:
+            if name not in part or part[name].attrs.get("units") != first[name].attrs.get("units"):
+                raise InputError(f"{location} and {locations[0]} differ in variable or unit; open them separately")
+        if getattr(part.indexes.get("time"), "calendar", None) != getattr(first.indexes.get("time"), "calendar", None):
+            raise InputError(f"{location} and {locations[0]} have different calendars; open them separately")
+    shared: Any = {
+        "data_vars": "all",
+        "coords": "minimal",
+        "compat": "override",
+        "combine_attrs": "override",
+    }
+    timeless = [part.drop_dims("time", errors="ignore").coords.to_dataset() for part in parts]
+    try:
+        if all(other.equals(timeless[0]) for other in timeless):
+            ordered = sorted(parts, key=lambda part: part.indexes["time"][0])
+            return xr.concat(ordered, "time", join="exact", **shared)
+        if station := places.station_dimension(first):
+            joined = xr.concat(parts, station, join="outer", **shared | {"coords": "different", "compat": "equals"})
+            if station in joined.indexes and not joined.indexes[station].is_unique:
+                raise ValueError("they share some stations, but not all")
+            return joined
+        tiled = xr.combine_by_coords(parts, join="exact", **shared | {"compat": "equals"})
+    except (ValueError, KeyError) as error:
+        raise InputError(
+            f"{locations[0]} and the other files do not fit together ({error}); open them separately"
+        ) from None
+    assert isinstance(tiled, xr.Dataset)
+    return tiled
+
+
+def identify(location: Location, kind: str, stored: Sequence[xr.DataArray]) -> str:
+    """A fingerprint of the file, or of those arrays of a zarr store that are used."""
+    if kind != "zarr":
+        return fingerprint_of([location])
+    files = {root: root.fs.info(root.path) for root in map(location.__truediv__, ZARR_ROOTS) if root.exists()}
+    for array in stored:
+        count = array.size / max(math.prod(native_chunks(array).values()), 1)
+        if count <= _MOST_LISTED_CHUNKS and not location.url.startswith("http"):
+            files |= files_under(location / str(array.name))
+    return fingerprint(files)

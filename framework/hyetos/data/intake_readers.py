@@ -1,0 +1,27 @@
+"""Intake readers that catalogs name. Their import paths are stored in users' catalogs, so they stay."""
+
+from typing import Any
+
+import xarray as xr
+from intake.readers.readers import BaseReader
+
+from hyetos.data.opening import open_dataset
+from hyetos.data.synthetic import climate
+
+
+class Source(BaseReader):
+    """Anything that `hyetos.open_dataset` opens, with its keywords."""
+
+    output_instance = "xarray:Dataset"
+
+    def _read(self, source: Any, **options: Any) -> xr.Dataset:
+        return open_dataset(source, **options)
+
+
+class SyntheticClimate(BaseReader):
+    """The made-up climate of the demonstration."""
+
+    output_instance = "xarray:Dataset"
+
+    def _read(self, **options: Any) -> xr.Dataset:
+        return climate(**options)

@@ -1,0 +1,174 @@
+"""Paths and URLs: finding what a source names, and telling whether it has changed."""
+
+import hashlib
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import fsspec
+
+from hyetos import secrets
+from hyetos.errors import InputError, missing_extra
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = PathLike | Sequence[PathLike]
+ZARR_ROOTS = ("zarr.json", ".zmetadata", ".zgroup")
+_EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs"}
+_MOST_HASHED_BYTES = 64 * 2**20
+_CHANGE_MARKS = (
+    "ETag",
+    "etag",
+    "md5Hash",
+    "mtime",
+    "LastModified",
+    "last_modified",
+    "updated",
+    "Last-Modified",
+)
+
+
+def is_url(text: str) -> bool:
+    return bool(re.match(r"(\w+::)*[a-zA-Z][\w+.-]+://", text))
+
+
+def resolve(text: PathLike, folder: PathLike = ".") -> str:
+    """A URL as it is; a path made absolute from `folder`, since workers have other working directories."""
+    text = os.fspath(text).removeprefix("file://")
+    return text if is_url(text) else os.path.abspath(os.path.join(folder, os.path.expanduser(text)))
+
+
+@dataclass(frozen=True)
+class Location:
+    """A file or folder, local or remote. It prints without credentials."""
+
+    url: str
+    storage_options: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+    @classmethod
+    def of(cls, where: PathLike, storage_options: Mapping[str, Any] | None = None) -> "Location":
+        secrets.remember(storage_options)
+        url = resolve(where)
+        return cls(
+            url if url.startswith("http") else url.rstrip("/") or "/",
+            dict(storage_options or {}) if is_url(url) else {},
+        )
+
+    def __str__(self) -> str:
+        if self.local and self.url.startswith(os.getcwd() + os.sep):
+            return os.path.relpath(self.url)
+        return secrets.redact(self.url)
+
+    __repr__ = __str__
+
+    def __truediv__(self, name: str) -> "Location":
+        return Location(f"{self.url.rstrip('/')}/{name}", self.storage_options)
+
+    def with_suffix_added(self, suffix: str) -> "Location":
+        return Location(self.url + suffix, self.storage_options)
+
+    @property
+    def name(self) -> str:
+        return os.path.basename(secrets.redact(self.url).rstrip("/"))
+
+    @property
+    def local(self) -> bool:
+        return not is_url(self.url)
+
+    def _open(self) -> tuple[Any, str]:
+        if self.local:
+            return fsspec.filesystem("file"), self.url
+        protocol = self.url.partition("://")[0]
+        try:
+            fs, path = fsspec.core.url_to_fs(self.url, **self.storage_options)
+        except ImportError as error:
+            if protocol in _EXTRAS:
+                raise missing_extra(f"{protocol}://", _EXTRAS[protocol]) from None
+            raise InputError(f"{self}: {error}") from None
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{self}: {secrets.redact(str(error))}; check the address and storage options") from None
+        fs.invalidate_cache()  # other processes write here too
+        return fs, path
+
+    @property
+    def fs(self) -> Any:
+        return self._open()[0]
+
+    @property
+    def path(self) -> str:
+        return self._open()[1]
+
+    def exists(self) -> bool:
+        return bool(self.fs.exists(self.path))
+
+    def read(self, most: int | None = None) -> bytes:
+        if most is None:
+            return bytes(self.fs.cat_file(self.path))
+        return bytes(self.fs.cat_file(self.path, start=0, end=most))[:most]
+
+    def is_zarr(self) -> bool:
+        return "?" not in self.url[: None if is_url(self.url) else 0] and any(
+            (self / root).exists() for root in ZARR_ROOTS
+        )
+
+    def zarr_store(self, *, read_only: bool = True) -> Any:
+        from zarr.storage import FsspecStore, LocalStore
+
+        if self.local:
+            return LocalStore(self.url, read_only=read_only)
+        self._open()
+        return FsspecStore.from_url(self.url, storage_options=dict(self.storage_options), read_only=read_only)
+
+
+def as_list(source: Source) -> list[str]:
+    try:
+        return [os.fspath(item) for item in ([source] if isinstance(source, str | os.PathLike) else source)]
+    except TypeError:
+        raise InputError(
+            f"a source is a path, a pattern, a URL or a list of them, not {type(source).__name__}"
+        ) from None
+
+
+def expand(source: Source, storage_options: Mapping[str, Any] | None = None) -> list[Location]:
+    """Every file or store that a source names. A name is a pattern only if nothing has that very name."""
+    found: list[Location] = []
+    for text in as_list(source):
+        location = Location.of(text, storage_options)
+        fs, path = location.fs, location.path
+        if fs.exists(path) or location.is_zarr():
+            found.append(location)
+            continue
+        if not re.search(r"[*]" if location.url.startswith("http") else r"[*?\[]", path):
+            raise InputError(f"{location} does not exist or cannot be reached; check the spelling")
+        matches = sorted(fs.glob(path))
+        if not matches:
+            raise InputError(f"nothing matches {location}; check the pattern")
+        found += [Location(m if location.local else fs.unstrip_protocol(m), location.storage_options) for m in matches]
+    if not found:
+        raise InputError("the list of sources is empty; name at least one file")
+    return list(dict.fromkeys(found))
+
+
+def files_under(folder: Location) -> dict[Location, Mapping[str, Any]]:
+    fs, path = folder.fs, folder.path
+    listing = fs.find(path, detail=True)
+    return {folder / name[len(path) :].lstrip("/"): listing[name] for name in sorted(listing)}
+
+
+def fingerprint(files: Mapping[Location, Mapping[str, Any]]) -> str:
+    """A digest of files, given with their listing details.
+
+    Small local input is known by its bytes, so a copy is the same input. Else sizes and change marks stand in.
+    """
+    by_content = all(file.local for file in files) and sum(i["size"] for i in files.values()) <= _MOST_HASHED_BYTES
+    digest = hashlib.sha256()
+    for file, info in files.items():
+        mark = next((info[key] for key in _CHANGE_MARKS if info.get(key)), None)
+        digest.update(f"{file.name}\0{info.get('size')}\0".encode(errors="replace"))
+        digest.update(file.read() if by_content else str(mark).encode())
+    return digest.hexdigest()
+
+
+def fingerprint_of(files: Sequence[Location]) -> str:
+    return fingerprint({file: file.fs.info(file.path) for file in files})

@@ -1,0 +1,113 @@
+"""Canonical rain: `pr`, in mm per step, on a complete and regular time axis."""
+
+import numpy as np
+import xarray as xr
+
+from hyetos.data import calendars
+from hyetos.data.units import rain_factor
+from hyetos.errors import InputError, listed
+from hyetos.kernels.amounts import clean
+from hyetos.kernels.types import Floats
+
+RAIN_ATTRS = {
+    "standard_name": "lwe_thickness_of_precipitation_amount",
+    "long_name": "precipitation per time step",
+    "units": "mm",
+}
+_CLEANED = "rain_in_mm"  # starts the name of a lazy array that needs no second cleaning
+
+
+def _as_floats(block: Floats, factor: float) -> Floats:
+    return clean(np.asarray(block, np.float32 if block.dtype == np.float32 else np.float64), factor)
+
+
+def in_mm(pr: xr.DataArray, factor: float, *, identity: str = "") -> xr.DataArray:
+    """`pr` times `factor`, cleaned. `identity` enters a lazy array's name, so a changed file changes the name."""
+    if pr.dtype.kind not in "fiu":
+        raise InputError(f"{pr.name or 'the rain'} holds {pr.dtype} values, not numbers; pass --variable")
+    data = pr.data
+    if pr.chunks is None:
+        data = _as_floats(data, factor)
+    elif factor != 1.0 or identity or not data.name.startswith(_CLEANED):
+        from dask.base import tokenize
+
+        name = f"{_CLEANED}-{tokenize(identity or data.name, data.chunks, factor)}"
+        meta = np.empty((0,) * data.ndim, np.float32 if data.dtype == np.float32 else np.float64)
+        data = data.map_blocks(_as_floats, factor, name=name, meta=meta)
+    kept = {key: value for key, value in pr.attrs.items() if key in ("hyetos_source", "accumulation_period")}
+    return xr.DataArray(data, dims=pr.dims, coords=pr.coords, name="pr", attrs=RAIN_ATTRS | kept)
+
+
+def as_rain(pr: xr.DataArray | xr.Dataset, *, what: str = "the rain") -> xr.DataArray:
+    """Any DataArray with a time axis and `units` as canonical rain. Lazy input stays lazy.
+
+    A rate is multiplied by the step of `lead` where there is one, else by that of `time`.
+    """
+    if isinstance(pr, xr.Dataset):
+        if "pr" not in pr:
+            raise InputError(f"{what} is a Dataset without 'pr'; pass one of its variables ({listed(pr.data_vars)})")
+        pr = pr["pr"]
+    pr = calendars.regular(pr, what=what)
+    if "lead" in pr.dims:
+        pr = pr.assign_coords(lead=lead_times(pr["lead"]))
+        steps = np.unique(np.diff(pr["lead"].values) / np.timedelta64(1, "s"))
+        step = float(steps[0]) if steps.size == 1 else None
+    else:
+        step = calendars.step_of(pr.indexes["time"])
+    return in_mm(pr, rain_factor(pr.attrs.get("units"), step, what=what))
+
+
+def lead_times(lead: xr.DataArray) -> xr.Variable:
+    """Lead times as timedeltas, also from numbers with `units`."""
+    values = lead.values
+    if values.dtype.kind != "m":
+        try:
+            unit = calendars.parse_duration(str(lead.attrs.get("units", "")).partition(" since")[0])
+        except InputError:
+            raise InputError(f"the lead time {lead.name!r} needs a unit: give it the attribute units='hours'") from None
+        values = np.rint(values.astype(float) * unit).astype("timedelta64[s]")
+    return xr.Variable(lead.dims, values.astype("timedelta64[ns]"), {"standard_name": "forecast_period"})
+
+
+def _sum_runs(block: Floats, axis: int, count: int) -> Floats:
+    steps = np.moveaxis(block, axis, 0)
+    total = steps[::count].astype(np.float64)
+    for offset in range(1, count):  # a fixed order of addition, so that chunks and layout change no bit
+        total += steps[offset::count]
+    return np.moveaxis(total.astype(block.dtype, copy=False), 0, axis)
+
+
+def sum_steps(pr: xr.DataArray, dim: str, count: int) -> xr.DataArray:
+    """Sums of `count` consecutive steps, with the first one's labels. `dim`'s length is a multiple of `count`."""
+    axis, data = pr.dims.index(dim), pr.data
+    if pr.chunks is None:
+        data = _sum_runs(data, axis, count)
+    else:
+        data = data.rechunk({axis: -(-max(data.chunks[axis]) // count) * count})
+        chunks = [
+            *data.chunks[:axis],
+            tuple(size // count for size in data.chunks[axis]),
+            *data.chunks[axis + 1 :],
+        ]
+        data = data.map_blocks(_sum_runs, axis, count, chunks=tuple(chunks), meta=data._meta)
+    return pr.isel({dim: slice(None, None, count)}).copy(data=data)
+
+
+def aggregate(pr: xr.DataArray, seconds: int) -> xr.DataArray:
+    """Canonical rain summed over a coarser step, counted from midnight. A total with a gap in it is a gap."""
+    index = pr.indexes["time"]
+    step = calendars.step_of(index) or seconds
+    if step == seconds:
+        return pr
+    if seconds % step:
+        raise InputError(
+            f"steps of {calendars.format_duration(step)} do not add up to {calendars.format_duration(seconds)}; "
+            "choose a multiple of the data's step"
+        )
+    count, first = seconds // step, int(calendars.seconds_of(index[:1])[0])
+    before = first % calendars.DAY % seconds // step
+    after = -(before + len(index)) % count
+    pr = pr.drop_vars([name for name, coord in pr.coords.items() if "time" in coord.dims])
+    totals = sum_steps(pr.pad(time=(before, after), keep_attrs=True) if before or after else pr, "time", count)
+    starts = first - first % calendars.DAY % seconds + seconds * np.arange(totals.sizes["time"])
+    return totals.assign_coords(time=calendars.times_at(starts, index))

@@ -1,0 +1,128 @@
+"""Cutting input to a period, a box or some stations, and summing it to a coarser step."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, field_validator
+
+from hyetos.data import calendars, places
+from hyetos.errors import InputError, suggest
+from hyetos.options import Options
+
+
+class Selection(Options):
+    period: Annotated[
+        tuple[str, str] | None,
+        Field(description="First and last year, month or day, both included, such as 1961,1990-12-31."),
+    ] = None
+    bbox: Annotated[
+        tuple[float, float, float, float] | None, Field(description="West, south, east, north, in degrees.")
+    ] = None
+    stations: Annotated[tuple[str, ...] | None, Field(min_length=1, description="Station identifiers or names.")] = None
+    aggregate: Annotated[str | None, Field(description="Sum rain to this coarser step, such as 6h or 1d.")] = None
+
+    @field_validator("period")
+    @classmethod
+    def _dates(cls, period: tuple[str, str] | None) -> tuple[str, str] | None:
+        if period and calendars.span_of(period[0], None)[0] > calendars.span_of(period[1], None)[1]:
+            raise ValueError("it ends before it starts")
+        return period
+
+    @field_validator("bbox")
+    @classmethod
+    def _box(cls, bbox: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if bbox and not -90 <= bbox[1] <= bbox[3] <= 90:
+            raise ValueError("the order is west, south, east, north, with latitudes from -90 to 90")
+        return bbox
+
+    @field_validator("aggregate")
+    @classmethod
+    def _duration(cls, text: str | None) -> str | None:
+        return None if text is None else calendars.format_duration(calendars.parse_duration(text))
+
+
+def _in_period(data: Any, period: tuple[str, str]) -> Any:
+    dim = calendars.time_dimension(data)
+    if dim is None:
+        return None
+    index = data.indexes[dim]
+    seconds = calendars.seconds_of(index)
+    inside = (seconds >= calendars.span_of(period[0], index)[0]) & (seconds < calendars.span_of(period[1], index)[1])
+    if not inside.any():
+        raise InputError(f"the period {period[0]} to {period[1]} lies outside the data, {index[0]} to {index[-1]}")
+    return data.isel({dim: _indexer(inside)})
+
+
+def _indexer(chosen: Any) -> Any:
+    """A slice where possible: it keeps a lazy array's graph small."""
+    at = np.flatnonzero(chosen)
+    return slice(at[0], at[-1] + 1) if at[-1] - at[0] + 1 == at.size else at
+
+
+def _in_box(data: Any, bbox: tuple[float, float, float, float]) -> Any:
+    where = places.positions(data)
+    if where is None:
+        return None
+    west, south, east, north = bbox
+    lat, lon = (coord.variable.to_base_variable().compute().astype(float) for coord in where)
+    edge = 1e-5  # positions stored as float32 must not fall off the box's edge
+    width = 360.0 if east - west >= 360 else (east - west) % 360
+    inside = (lat >= south - edge) & (lat <= north + edge) & ((lon - west + edge) % 360 <= width + 2 * edge)
+    if not inside.any():
+        raise InputError(
+            f"nothing lies in the box {bbox} (west, south, east, north); the data span longitudes "
+            f"{float(lon.min()):g} to {float(lon.max()):g} and latitudes {float(lat.min()):g} to {float(lat.max()):g}"
+        )
+    # A curvilinear grid keeps the rows and columns that touch the box.
+    return data.isel({dim: _indexer(inside.any([d for d in inside.dims if d != dim]).values) for dim in inside.dims})
+
+
+def _at_stations(data: Any, stations: tuple[str, ...]) -> Any:
+    dim = places.station_dimension(data)
+    if dim is None:
+        return None
+    labels = [coord for coord in data.coords.values() if coord.dims == (dim,) and coord.dtype.kind in "OUST"]
+    rows: dict[str, list[int]] = {}
+    for coord in [*labels, data[dim]]:
+        names: dict[str, list[int]] = {}
+        for row, label in enumerate(coord.values.tolist()):
+            names.setdefault(str(label), []).append(row)
+        rows |= names
+    for station in stations:
+        if station not in rows:
+            raise InputError(f"there is no station {station!r}; {suggest(station, rows)}")
+    return data.isel({dim: list(dict.fromkeys(row for station in stations for row in rows[station]))})
+
+
+def _summed(data: Any, step: str) -> Any:
+    from hyetos.data.rain import aggregate, as_rain
+
+    seconds = calendars.parse_duration(step)
+    if isinstance(data, xr.DataArray):
+        return aggregate(as_rain(data), seconds)
+    if "pr" not in data:
+        return None
+    rain = {name: _summed(data[name], step) for name in ("pr", "observed") if name in data}
+    return xr.Dataset(rain, attrs=data.attrs)
+
+
+_STEPS: tuple[tuple[str, Any, str], ...] = (
+    ("period", _in_period, "time axis"),
+    ("stations", _at_stations, "station dimension"),
+    ("bbox", _in_box, "latitude and longitude"),
+    ("aggregate", _summed, "rain"),
+)
+
+
+def select(inputs: Mapping[str, Any], selection: Selection) -> dict[str, Any]:
+    """Apply each part of a selection to those inputs that have what it needs. At least one must."""
+    inputs = dict(inputs)
+    for option, apply, needs in _STEPS:
+        if (value := getattr(selection, option)) is not None:
+            results = {name: apply(data, value) for name, data in inputs.items()}
+            if all(result is None for result in results.values()):
+                raise InputError(f"{option} cannot be applied: the input has no {needs}; leave the option out")
+            inputs |= {name: result for name, result in results.items() if result is not None}
+    return inputs

@@ -1,0 +1,187 @@
+"""Mapping a kernel over every series of some arrays, in memory or on Dask, with the same bits either way."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike, NDArray
+
+from hyetos.data.chunks import BLOCK_BYTES, block_shape, rechunk
+from hyetos.errors import InputError
+from hyetos.kernels import status
+from hyetos.kernels.amounts import gather
+
+_TILE_BYTES = 4 * 2**20  # a tile of series stays in the processor's cache while several kernels read it
+SeriesFunction = Callable[..., Mapping[str, NDArray[Any]]]
+
+
+@dataclass(frozen=True)
+class Output:
+    """A variable of the result. `dims` are those that one series' result has."""
+
+    dims: tuple[str, ...] = ()
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    dtype: DTypeLike = np.float64
+
+
+def flag_attrs(long_name: str, meanings: Sequence[str] = status.MEANINGS) -> dict[str, Any]:
+    """CF attributes of an int8 flag. A run's summary and its report count every variable that has them."""
+    return {
+        "long_name": long_name,
+        "flag_values": np.arange(len(meanings), dtype=np.int8),
+        "flag_meanings": " ".join(meanings),
+    }
+
+
+def series_index(array: xr.DataArray, core: Sequence[str] = ("time",)) -> xr.DataArray:
+    """Each series' number in the whole array: with a seed, the key of its random stream."""
+    sizes = {dim: array.sizes[dim] for dim in sorted(map(str, array.dims)) if dim not in core}
+    return xr.DataArray(np.arange(math.prod(sizes.values())).reshape(tuple(sizes.values())), dims=list(sizes))
+
+
+def _tile_reader(block: NDArray[Any], lead: tuple[int, ...], size: int) -> Callable[[int, int], NDArray[Any]]:
+    """A function that gives series `start:stop` of a block, writable, contiguous and float64."""
+    core = block.shape[len(lead) :]
+    rows = np.broadcast_to(block, lead + core).reshape(math.prod(lead), math.prod(core))
+    tile = np.empty((size, rows.shape[1]))
+    in_columns = rows.T.flags.c_contiguous and len(rows) > 1 and rows.dtype in (np.float32, np.float64)
+    rows.flags.writeable = False
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        if in_columns:
+            gather(rows.T, start, tile[: stop - start])
+        else:
+            tile[: stop - start] = rows[start:stop]
+        return tile[: stop - start].reshape(stop - start, *core)
+
+    return read
+
+
+def _apply(
+    function: SeriesFunction,
+    rank: int,
+    layout: Mapping[str, tuple[tuple[int, ...], Any]],
+    *blocks: NDArray[Any],
+) -> dict[str, NDArray[Any]]:
+    lead = np.broadcast_shapes(*(block.shape[:rank] for block in blocks))
+    count = math.prod(lead)
+    size = min(max(_TILE_BYTES // max(sum(8 * math.prod(block.shape[rank:]) for block in blocks), 1), 16), count)
+    readers = [_tile_reader(block, lead, size) for block in blocks]
+    results = {name: np.empty((count, *shape), dtype) for name, (shape, dtype) in layout.items()}
+    for start in range(0, count, size):
+        stop = min(start + size, count)
+        tile = function(*(read(start, stop) for read in readers))
+        for name, result in results.items():
+            result[start:stop] = tile[name]
+    return {
+        name: np.ascontiguousarray(np.moveaxis(result, 0, -1)).reshape(layout[name][0] + lead)
+        for name, result in results.items()
+    }
+
+
+def _pick(results: Mapping[str, NDArray[Any]], name: str) -> NDArray[Any]:
+    return results[name]
+
+
+def _series_chunks(variables: Sequence[xr.Variable], sizes: Mapping[Any, int], most: int | None) -> dict[Any, Any]:
+    """Chunks across series. Those of the largest lazy input stay, if whole series in them fit a block."""
+    per_series = sum(v.dtype.itemsize * math.prod(v.shape[len(sizes) :]) for v in variables)
+    per_series = max(per_series, BLOCK_BYTES // most if most else 1)
+    largest = max((v for v in variables if v.chunks), key=lambda v: v.nbytes)
+    own = {dim: largest.chunksizes[dim] if largest.sizes[dim] == size else (size,) for dim, size in sizes.items()}
+    if per_series * math.prod(max(parts) for parts in own.values()) <= (1 if most else 2) * BLOCK_BYTES:
+        return own
+    block = block_shape({dim: max(parts) for dim, parts in own.items()}, {}, per_series)
+    return {
+        dim: (block[dim],) * (n // block[dim]) + (n % block[dim],) * (n % block[dim] > 0) for dim, n in sizes.items()
+    }
+
+
+def _lazily(
+    apply: Callable[..., Any],
+    variables: Sequence[xr.Variable],
+    chunks: Mapping[Any, Any],
+    layout: Mapping[str, tuple[tuple[int, ...], Any]],
+    label: str,
+) -> dict[str, Any]:
+    import dask.array as da
+    from dask.base import tokenize
+
+    lead = tuple(range(len(chunks)))
+    arguments: list[Any] = []
+    for number, variable in enumerate(variables):
+        cuts = {dim: chunks[dim] if size > 1 and dim in chunks else -1 for dim, size in variable.sizes.items()}
+        core = [100 * (number + 1) + axis for axis in range(variable.ndim - len(lead))]
+        arguments += [rechunk(variable, cuts), (*lead, *core)]
+    token = tokenize(apply, *arguments)
+    meta = np.empty((0,) * len(lead), object)
+    results = da.blockwise(apply, lead, *arguments, concatenate=True, meta=meta, name=f"{label}-{token}")
+    arrays = {}
+    for name, (shape, dtype) in layout.items():
+        new = {len(lead) + axis: size for axis, size in enumerate(shape)}
+        meta = np.empty((0,) * (len(lead) + len(shape)), dtype)
+        arrays[name] = da.blockwise(
+            _pick, (*new, *lead), results, lead, name, None, new_axes=new, meta=meta, name=f"{name}-{token}"
+        )
+    return arrays
+
+
+def map_series(
+    function: SeriesFunction,
+    inputs: Sequence[tuple[xr.DataArray, Sequence[str]]],
+    outputs: Mapping[str, Output],
+    coords: Mapping[str, Any],
+    *,
+    series_per_block: int | None = None,
+) -> xr.Dataset:
+    """Call `function` on tiles of series and assemble its results. Lazy if any input is.
+
+    Each input comes with its core dimensions, those of one series; the other dimensions are broadcast and kept,
+    with their coordinates. `function` gets one float64 array of shape `(series, *core)` for each input, and
+    returns one of shape `(series, *dims)` for each output. It must be a module-level function or a
+    `functools.partial` of one, and treat each series on its own. `coords` holds a coordinate for each of the
+    outputs' dimensions. `series_per_block` makes blocks smaller, for kernels that are slow for their input.
+    """
+    new = xr.Dataset(coords=coords)
+    sizes: dict[Hashable, int] = {}
+    kept = xr.Dataset()
+    for array, core in inputs:
+        for dim in array.dims:
+            if dim in core:
+                continue
+            labelled = dim in kept.indexes and dim in array.indexes
+            if sizes.setdefault(dim, array.sizes[dim]) != array.sizes[dim] or (
+                labelled and not np.array_equal(kept[dim].values, array[dim].values)
+            ):
+                raise InputError(f"the inputs differ along {dim!r}; select the same places in both, in the same order")
+        kept = kept.assign_coords(
+            {n: c.variable for n, c in array.coords.items() if n not in kept.coords and not set(c.dims) & set(core)}
+        )
+    for name in sizes.keys() & {*new.dims, *new.coords, *outputs}:
+        raise InputError(f"the input has a dimension {name!r}, which the result needs for itself; rename it")
+    if 0 in sizes.values():
+        raise InputError("the input holds no series; check the selection")
+    variables = []
+    for array, core in inputs:
+        absent = {dim: 1 for dim in sizes if dim not in array.dims}
+        variable = array.variable.to_base_variable()
+        variables.append(
+            (variable.set_dims({**absent, **variable.sizes}) if absent else variable).transpose(*sizes, *core)
+        )
+    layout = {name: (tuple(new.sizes[dim] for dim in out.dims), np.dtype(out.dtype)) for name, out in outputs.items()}
+    apply = partial(_apply, function, len(sizes), layout)
+    if any(variable.chunks for variable in variables):
+        label = getattr(function, "func", function).__name__.strip("_")
+        arrays = _lazily(apply, variables, _series_chunks(variables, sizes, series_per_block), layout, label)
+    else:
+        arrays = apply(*(variable.values for variable in variables))
+    result = {name: ((*out.dims, *sizes), arrays[name], dict(out.attrs)) for name, out in outputs.items()}
+    clashing = kept.coords.keys() & {*new.coords, *outputs}
+    return xr.Dataset(
+        result,
+        coords={**kept.rename({n: f"input_{n}" for n in clashing}).coords.variables, **new.coords.variables},
+    )

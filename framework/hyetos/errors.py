@@ -1,0 +1,36 @@
+"""The errors and the warning that hyetos raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The input or the options cannot be used. The message names the cause and the remedy."""
+
+
+class RunError(RuntimeError):
+    """A job with valid input could not finish."""
+
+
+class DataWarning(UserWarning):
+    """The data were read, but something about them deserves a look."""
+
+
+def suggest(given: object, valid: Iterable[object]) -> str:
+    """The end of a message about an unknown name: the nearest valid one, then the choices."""
+    names = [str(name) for name in valid]
+    folded = {name.lower(): name for name in names}
+    nearest = get_close_matches(str(given).lower(), folded, n=1, cutoff=0.5)
+    hint = f"did you mean {folded[nearest[0]]!r}? " if nearest else ""
+    return f"{hint}Choose from: {listed(names, 40) or 'nothing'}"
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def missing_extra(what: str, extra: str) -> InputError:
+    return InputError(
+        f'{what} needs the optional extra {extra!r}: install hyetos[{extra}] (in a checkout, pip install ".[{extra}]")'
+    )

@@ -1,0 +1,67 @@
+"""Cleaning rain amounts, and laying series out for the other kernels."""
+
+import numpy as np
+
+from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.types import Floats
+
+# Down to half a gauge's resolution, a negative amount is rounding left by packing, regridding or de-accumulation.
+NEGLIGIBLE_MM = 0.05
+# float32 and a change of units move an amount by a part in 1e7; that must not carry it across a threshold.
+SLACK = 1e-6
+# A NaN with its own bit pattern, like R's NA, stands where a clearly negative amount was. It is a gap to all
+# code, yet can be counted later without a second pass over a lazy array. It survives casts to and from float32.
+_REJECTED_BITS = 0x7FFC_5A00_0000_0000
+
+
+def rejected() -> np.float64:
+    return np.int64(_REJECTED_BITS).view(np.float64)
+
+
+@inner
+def is_rejected(amount: float) -> bool:
+    return bool(np.float64(amount).view(np.int64) == _REJECTED_BITS)
+
+
+@inner
+def above(threshold: float) -> float:
+    """The bound for `amount > threshold` that gives the same verdict in any unit and precision."""
+    return threshold * (1.0 + SLACK)
+
+
+@inner
+def at_least(threshold: float) -> float:
+    """The bound for `amount >= threshold` that gives the same verdict in any unit and precision."""
+    return threshold * (1.0 - SLACK)
+
+
+@kernel
+def count_dirty(values: Floats) -> int:
+    count = 0
+    for i in range(values.size):
+        count += (values[i] < 0.0) | (values[i] == np.inf)
+    return count
+
+
+def clean(block: Floats, factor: float) -> Floats:
+    """Amounts in mm: negligible negatives become 0, clear ones and infinities a gap. Copies only if it must."""
+    if factor != 1.0:
+        block = np.multiply(block, factor, dtype=np.float64).astype(block.dtype, copy=False)
+    flat = block.ravel(order="K").view()
+    flat.flags.writeable = False  # one compiled signature for all callers
+    if count_dirty(flat):
+        block = np.where(np.isinf(block), np.nan, block)
+        block[block < -NEGLIGIBLE_MM] = rejected()
+        block[block < 0.0] = 0.0
+    return block
+
+
+@kernel
+def gather(columns: Floats, first: int, rows: Floats) -> None:
+    """Copy series that lie in columns, from column `first` on, into `rows`, in cache-sized strips."""
+    count, length = rows.shape
+    for start in range(0, length, 64):
+        stop = min(start + 64, length)
+        for i in range(count):
+            for t in range(start, stop):
+                rows[np.uintp(i), np.uintp(t)] = columns[np.uintp(t), np.uintp(first + i)]

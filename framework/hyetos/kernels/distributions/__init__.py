@@ -1,0 +1,1 @@
+"""Distributions as scalar functions, written once for every method."""

@@ -1,0 +1,1 @@
+"""Per-series kernels of the extreme-value models."""

@@ -1,0 +1,157 @@
+"""GEV and Gumbel fits to annual maxima. Each returns `(location, scale, shape, status)`."""
+
+import math
+
+import numpy as np
+
+from hyetos.kernels import status
+from hyetos.kernels.distributions import gev
+from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.linalg import solve_damped
+from hyetos.kernels.sorting import sort
+from hyetos.kernels.types import Floats, Ints
+
+# Below -1 the likelihood has no maximum; from 1 on the annual maximum would have no mean.
+SHAPE_BOUND = 0.99
+_LN2, _LN3 = math.log(2.0), math.log(3.0)
+
+
+@inner
+def l_moments(ordered: Floats) -> tuple[float, float, float]:
+    """The first two L-moments and the L-skewness of an ascending sample."""
+    n = ordered.size
+    b0 = b1 = b2 = 0.0
+    for i in range(n):
+        b0 += ordered[i]
+        b1 += ordered[i] * i
+        b2 += ordered[i] * i * (i - 1)
+    b0, b1, b2 = b0 / n, b1 / (n * (n - 1)), b2 / (n * (n - 1) * (n - 2))
+    return b0, 2 * b1 - b0, (6 * b2 - 6 * b1 + b0) / (2 * b1 - b0)
+
+
+@inner
+def _l_skewness(shape: float) -> float:
+    return 2.0 * (math.expm1(shape * _LN3) / math.expm1(shape * _LN2) if shape else _LN3 / _LN2) - 3.0
+
+
+@inner
+def by_l_moments(ordered: Floats, gumbel: bool) -> tuple[float, float, float, int]:
+    """Hosking's estimator, with his approximation of the shape refined to full precision."""
+    mean, spread, skewness = l_moments(ordered)
+    shape = 0.0
+    if not gumbel:
+        if not _l_skewness(-SHAPE_BOUND) < skewness < _l_skewness(SHAPE_BOUND):
+            return np.nan, np.nan, np.nan, status.ON_BOUND
+        c = 2.0 / (3.0 + skewness) - _LN2 / _LN3
+        shape = -7.8590 * c - 2.9554 * c * c
+        for _ in range(3):
+            here = _l_skewness(shape)
+            shape -= (here - skewness) * 1e-6 / (_l_skewness(shape + 1e-6) - here)
+    if abs(shape) < 1e-8:
+        return mean - np.euler_gamma * spread / _LN2, spread / _LN2, 0.0, status.OK
+    gamma = math.gamma(1.0 - shape)
+    scale = spread * shape / (math.expm1(shape * _LN2) * gamma)
+    return mean - scale * (gamma - 1.0) / shape, scale, shape, status.OK
+
+
+@inner
+def _deviance(sample: Floats, point: Floats, gradient: Floats, hessian: Floats) -> float:
+    """Minus the log-likelihood at `(location, ln scale, shape)`, with its gradient and lower Hessian."""
+    location, rate, shape = point[0], math.exp(-point[1]), point[2]
+    for a in range(3):
+        gradient[a] = hessian[a, 0] = hessian[a, 1] = hessian[a, 2] = 0.0
+    total = 0.0
+    for i in range(sample.size):
+        z = (sample[i] - location) * rate
+        u = shape * z
+        if u <= -1.0:
+            return np.inf
+        y_z = 1.0 / (1.0 + u)  # y is the Gumbel reduced variate; suffixes name its derivatives
+        if abs(u) < 1e-3:
+            y = z * (1.0 + u * (-1 / 2 + u * (1 / 3 + u * (-1 / 4 + u / 5))))
+            y_k = z * z * (-1 / 2 + u * (2 / 3 + u * (-3 / 4 + u * 4 / 5)))
+            y_kk = z * z * z * (2 / 3 + u * (-3 / 2 + u * 12 / 5))
+        else:
+            y = math.log1p(u) / shape
+            y_k = (z * y_z - y) / shape
+            y_kk = -(z * z * y_z * y_z + 2.0 * y_k) / shape
+        e = math.exp(-y)
+        g = 1.0 + shape - e
+        y_m, y_s, y_zz, y_zk = -rate * y_z, -z * y_z, -shape * y_z * y_z, -z * y_z * y_z
+        total += point[1] + (1.0 + shape) * y + e
+        gradient[0] += g * y_m
+        gradient[1] += g * y_s + 1.0
+        gradient[2] += g * y_k + y
+        hessian[0, 0] += e * y_m * y_m + g * y_zz * rate * rate
+        hessian[1, 0] += e * y_m * y_s + g * (z * y_zz + y_z) * rate
+        hessian[1, 1] += e * y_s * y_s + g * z * (z * y_zz + y_z)
+        hessian[2, 0] += e * y_m * y_k - g * y_zk * rate + y_m
+        hessian[2, 1] += e * y_s * y_k - g * y_zk * z + y_s
+        hessian[2, 2] += e * y_k * y_k + g * y_kk + 2.0 * y_k
+    return total
+
+
+@inner
+def by_likelihood(ordered: Floats, gumbel: bool) -> tuple[float, float, float, int]:
+    """Damped Newton steps on the standardized sample, so that the unit cannot matter. Overwrites the sample."""
+    origin, unit, _, _ = by_l_moments(ordered, True)
+    for i in range(ordered.size):
+        ordered[i] = (ordered[i] - origin) / unit
+    free = 2 if gumbel else 3
+    point, trial, step, gradient = np.zeros(3), np.zeros(3), np.zeros(3), np.zeros(3)
+    hessian, factor = np.empty((3, 3)), np.empty((3, 3))
+    value = _deviance(ordered, point, gradient, hessian)
+    for _ in range(200):
+        damping = 0.0
+        while not solve_damped(hessian, damping, gradient[:free], factor, step):
+            damping = 4.0 * damping + 0.1
+            if damping > 1e30:
+                return np.nan, np.nan, np.nan, status.NOT_CONVERGED
+        gain = step[0] * gradient[0] + step[1] * gradient[1] + step[2] * gradient[2]
+        if gain < 1e-11 and damping == 0.0:
+            location, scale = point[0] - step[0], math.exp(point[1] - step[1])
+            return origin + unit * location, unit * scale, point[2] - step[2], status.OK
+        length = min(1.0, 0.25 / abs(step[2]), 1.0 / abs(step[1]))  # short steps keep to the nearest maximum
+        while True:
+            for a in range(3):
+                trial[a] = point[a] - length * step[a]
+            reached = _deviance(ordered, trial, gradient, hessian) if trial[2] > -1.0 else np.inf
+            if reached <= value:
+                break
+            length /= 2
+            if length < 1e-12:
+                return np.nan, np.nan, np.nan, status.NOT_CONVERGED
+        point, trial, value = trial, point, reached
+        if point[2] < -SHAPE_BOUND or point[2] > 2.0:
+            return np.nan, np.nan, np.nan, status.ON_BOUND
+    return np.nan, np.nan, np.nan, status.NOT_CONVERGED
+
+
+@kernel
+def fit(maxima: Floats, gumbel: bool, likelihood: bool, parameters: Floats, verdict: Ints) -> None:
+    """`parameters[i]` gets location, scale and shape, for each series whose `verdict` is OK."""
+    sample = np.empty(maxima.shape[1])
+    for i in range(maxima.shape[0]):
+        if verdict[i] != status.OK:
+            continue
+        n = 0
+        for j in range(sample.size):
+            sample[n] = maxima[i, j]
+            n += maxima[i, j] >= 0.0
+        sort(sample[:n])
+        if likelihood:
+            location, scale, shape, verdict[i] = by_likelihood(sample[:n], gumbel)
+        else:
+            location, scale, shape, verdict[i] = by_l_moments(sample[:n], gumbel)
+        if shape > SHAPE_BOUND:
+            verdict[i] = status.ON_BOUND
+        parameters[i, 0], parameters[i, 1], parameters[i, 2] = location, scale, shape
+
+
+@kernel
+def return_levels(parameters: Floats, periods: Floats, out: Floats) -> None:
+    """Levels below zero, which a GEV can give for short periods in a desert, are zero."""
+    for i in range(parameters.shape[0]):
+        for k in range(periods.size):
+            level = gev.return_level(periods[k], parameters[i, 0], parameters[i, 1], parameters[i, 2])
+            out[i, k] = 0.0 if level < 0.0 else level
