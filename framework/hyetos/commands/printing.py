@@ -1,0 +1,62 @@
+"""What the commands print."""
+
+import re
+
+import click
+import pandas as pd
+import xarray as xr
+from dask.utils import format_bytes
+
+from hyetos.report.summary import cell_text, flag_counts, headline_table
+from hyetos.runner.blocks import Layout, footprint
+from hyetos.runner.jobs import Built
+from hyetos.runner.writing import Written
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: str = "") -> None:
+    """Names come from users' files, and must not steer the terminal."""
+    click.echo(_CONTROL.sub("?", text))
+
+
+def print_table(table: pd.DataFrame) -> None:
+    say(table.map(cell_text).to_string(index=False))
+
+
+def print_result(result: xr.Dataset, written: Written) -> None:
+    caption, table = headline_table(result, most_rows=24)
+    if not table.empty:
+        say(caption)
+        print_table(table)
+        say()
+    for label, counts in flag_counts(result).items():
+        say(f"{label}: " + ", ".join(f"{count:,} {meaning}" for meaning, count in counts.items()))
+    if "negative_amounts" in result and (negative := int(result["negative_amounts"].sum())):
+        say(f"warning: {negative:,} clearly negative amounts were treated as gaps")
+    work = f"{written.blocks_written} of {written.blocks} blocks written, {written.seconds:.1f} s"
+    say(f"{written.store} is finished ({work})")
+
+
+def _describe(array: xr.DataArray) -> str:
+    sizes = ", ".join(f"{dim}: {size}" for dim, size in array.sizes.items())
+    text = f"{array.name}({sizes}), {format_bytes(array.nbytes)}"
+    if array.chunks:
+        text += f", {array.data.npartitions} chunks of {' x '.join(str(max(parts)) for parts in array.chunks)}"
+    return text
+
+
+def print_plan(built: Built) -> None:
+    layout = Layout.of(built.result)
+    blocks = max(len(layout.blocks()), 1)
+    say(f"{built.step.task.name} -> {built.step.output} (dry run: nothing is written)")
+    for name, data in built.inputs.items():
+        for array in data.values() if isinstance(data, xr.Dataset) else [data]:
+            say(f"  input {name}: {_describe(array)}")
+    for array in layout.dataset.values():
+        say(f"  output: {_describe(array)}")
+    tasks = len(built.result.__dask_graph__() or ())
+    say(f"  {format_bytes(built.result.nbytes)} in {blocks} blocks, by {tasks:,} tasks")
+    # A chunk exists as read, as decoded and as cleaned; its result as computed and as compressed.
+    memory = 3 * footprint(built.result)[1] + 2 * built.result.nbytes // blocks
+    say(f"  memory per task: about {format_bytes(memory)}, beside the worker's own 300 MiB")

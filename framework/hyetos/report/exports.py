@@ -1,0 +1,83 @@
+"""A result as CSV or NetCDF."""
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hyetos.data.chunks import block_shape
+from hyetos.data.locations import Location, PathLike
+from hyetos.data.results import open_result
+from hyetos.errors import InputError, suggest
+from hyetos.report.destinations import whole_file
+from hyetos.report.summary import headline, in_words, row_dims
+
+_BYTES_PER_ROW = 200
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+
+
+def _as_text(value: Any) -> Any:
+    """A spreadsheet would run a station name such as "=1+1"; the apostrophe keeps it text."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def _write_csv(data: xr.Dataset, path: str) -> None:
+    dims = row_dims(data) or ["row"]
+    data = data if data.dims else data.expand_dims("row")
+    data = data.assign_coords({dim: np.arange(data.sizes[dim]) for dim in dims if dim not in data.coords})
+    block = block_shape({dim: data.sizes[dim] for dim in dims}, {}, _BYTES_PER_ROW)
+    with open(path, "w", encoding="utf-8", newline="") as stream:
+        for corner in itertools.product(*(range(0, data.sizes[dim], block[dim]) for dim in dims)):
+            part = data.isel({dim: slice(at, at + block[dim]) for dim, at in zip(dims, corner, strict=True)}).compute()
+            table = (
+                part.assign({name: in_words(array) for name, array in part.items()}).to_dataframe(dims).reset_index()
+            )
+            table = table[[*dims, *(name for name in part.coords if name not in dims), *part.data_vars]]
+            for column in table:
+                if table[column].dtype.kind in "OT":
+                    table[column] = table[column].map(_as_text)
+            table.rename(columns=_as_text).to_csv(stream, index=False, header=not any(corner), lineterminator="\n")
+
+
+def _write_netcdf(data: xr.Dataset, path: str) -> None:
+    data = data.drop_encoding().copy()
+    for key in ("hyetos_source", "hyetos_variables", "hyetos_layout", "hyetos_blocks"):
+        data.attrs.pop(key, None)
+    for name, variable in list(data.variables.items()):
+        if variable.dtype.kind == "T":
+            data[name] = (variable.dims, variable.values.astype(object), variable.attrs)
+        if "flag_values" in variable.attrs:
+            variable.attrs["flag_values"] = np.array(variable.attrs["flag_values"], variable.dtype)
+    for attrs in (data.attrs, *(variable.attrs for variable in data.variables.values())):
+        attrs.update({key: str(value) for key, value in attrs.items() if isinstance(value, bool | dict | None)})
+    data.to_netcdf(path, engine="netcdf4", compute=False).compute(scheduler="synchronous")
+
+
+def export(
+    store: PathLike,
+    file: PathLike,
+    *,
+    variables: Sequence[str] | None = None,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> str:
+    """Write a finished result to a `.csv` or `.nc` file, and return the file's name.
+
+    NetCDF holds every variable. CSV holds the main ones, or `variables`, with a row for each combination of
+    their dimensions and statuses in words.
+    """
+    target = Location.of(file, storage_options)
+    write = {"csv": _write_csv, "nc": _write_netcdf, "nc4": _write_netcdf}.get(target.name.rpartition(".")[2].lower())
+    if write is None:
+        raise InputError(f"cannot tell the format of {target}; end its name in .csv or .nc")
+    result = open_result(store, storage_options=storage_options)
+    names = list(variables or (headline(result)[0] if write is _write_csv else ()) or result.data_vars)
+    for name in names:
+        if name not in result.data_vars:
+            raise InputError(f"the result has no variable {name!r}; {suggest(name, result.data_vars)}")
+    with whole_file(target, overwrite=overwrite) as path:
+        write(result[names], path)
+    return str(target)

@@ -1,0 +1,1 @@
+"""Job files, the cluster, and checked, resumable zarr output."""

@@ -1,0 +1,182 @@
+"""Cutting a result into blocks that workers write. A block is whole chunks, so no two writers share one."""
+
+import itertools
+import math
+import zlib
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+import zarr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+from numpy.typing import NDArray
+
+from hyetos.data.locations import Location
+from hyetos.errors import InputError
+from hyetos.runner import files
+from hyetos.runner.store import RECEIPTS
+
+Regions = dict[str, tuple[slice, ...]]
+
+
+@dataclass(frozen=True)
+class Block:
+    name: str
+    regions: Regions
+    keys: tuple[Hashable, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A result made ready for a store: plain coordinates, no inherited encoding, regular chunks."""
+
+    dataset: xr.Dataset
+    chunks: Mapping[str, tuple[int, ...]]  # of the lazy variables
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> "Layout":
+        result = result.drop_encoding()
+        stacked = [
+            dim for dim in result.dims if len(result.xindexes.get_all_coords(dim) if dim in result.xindexes else ()) > 1
+        ]
+        result = result.reset_index(stacked).copy()
+        for name, variable in result.variables.items():
+            if not isinstance(name, str) or "/" in name or name.startswith((".", "__")) or name in ("", "zarr.json"):
+                raise InputError(f"a store cannot hold a variable named {name!r}; rename it")
+            for key in (
+                "_FillValue",
+                "missing_value",
+                "scale_factor",
+                "add_offset",
+                "bounds",
+                "hyetos_source",
+            ):
+                variable.attrs.pop(key, None)
+        lazy = {
+            str(name): array.variable
+            for name, array in result.data_vars.items()
+            if array.chunks is not None and array.dtype.kind in "fiub" and array.size
+        }
+        cuts: dict[Hashable, int] = {}
+        for variable in lazy.values():
+            for dim, parts in variable.chunksizes.items():
+                cuts[dim] = min(cuts.get(dim, max(parts)), max(parts))
+        chunks = {name: tuple(cuts[dim] for dim in variable.dims) for name, variable in lazy.items()}
+        return cls(result.assign({name: lazy[name].chunk(chunks[name]) for name in lazy if chunks[name]}), chunks)
+
+    def template(self) -> tuple[xr.Dataset, dict[str, Any]]:
+        """The Dataset with placeholders for its lazy variables, and the encoding of all."""
+        eager = self.dataset.drop_vars(list(self.chunks)).compute()
+        variables = {name: _storable(variable) for name, variable in eager.variables.items()}
+        for name in self.chunks:
+            variable = self.dataset.variables[name]
+            variables[name] = variable.copy(data=da.empty(variable.shape, dtype=variable.dtype, chunks=-1))
+        coords = {name: variables.pop(name) for name in eager.coords}
+        template = xr.Dataset({name: variables[name] for name in self.dataset.data_vars}, coords, eager.attrs)
+        return template, {name: {"chunks": shape} for name, shape in self.chunks.items()}
+
+    def blocks(self) -> list[Block]:
+        """Variables that are cut along the same dimensions are written together."""
+        groups: dict[tuple[str, ...], list[str]] = {}
+        counts: dict[str, int] = {}
+        variables = {name: self.dataset.variables[name] for name in sorted(self.chunks)}
+        for name, variable in variables.items():
+            cut = {str(dim): len(parts) for dim, parts in variable.chunksizes.items() if len(parts) > 1}
+            groups.setdefault(tuple(sorted(cut)), []).append(name)
+            counts |= cut
+        blocks = []
+        for number, (dims, names) in enumerate(groups.items()):
+            for index in itertools.product(*(range(counts[dim]) for dim in dims)):
+                place = dict(zip(dims, index, strict=True))
+                at = {name: [place.get(str(dim), 0) for dim in variables[name].dims] for name in names}
+                regions = {
+                    name: tuple(slice(i * n, (i + 1) * n) for i, n in zip(at[name], self.chunks[name], strict=True))
+                    for name in names
+                }
+                keys = tuple((variables[name].data.name, *at[name]) for name in names)
+                blocks.append(Block("-".join(map(str, (number, *index))), regions, keys))
+        return blocks
+
+    def graph(self, store: Location, blocks: Sequence[Block], run: str) -> tuple[Any, list[Any]]:
+        """The tasks that compute and write these blocks, and nothing that only other blocks need."""
+        label = f"write-{tokenize(run, [block.name for block in blocks])}"
+        layer = {
+            (label, i): Task(
+                (label, i),
+                write_block,
+                store,
+                run,
+                block.name,
+                block.regions,
+                List(*map(TaskRef, block.keys)),
+            )
+            for i, block in enumerate(blocks)
+        }
+        arrays = [self.dataset.variables[name].data for name in self.chunks]
+        return da.optimize(HighLevelGraph.from_collections(label, layer, arrays), list(layer)), list(layer)
+
+
+def footprint(result: xr.Dataset) -> tuple[int, int]:
+    """Bytes of the largest array, and of the largest chunk, on the way to a result."""
+    whole = chunk = 0
+    for layer in getattr(result.__dask_graph__(), "layers", {}).values():
+        if "chunksize" in (notes := layer.collection_annotations or {}):
+            itemsize = np.dtype(notes["dtype"]).itemsize
+            whole = max(whole, math.prod(notes["shape"]) * itemsize)
+            chunk = max(chunk, math.prod(notes["chunksize"]) * itemsize)
+    return whole, chunk
+
+
+def _storable(variable: xr.Variable) -> xr.Variable:
+    """zarr 3 specifies text of any length, but not NumPy's fixed-width strings."""
+    if variable.dtype.kind not in "OUST" or (variable.size and hasattr(variable.values.flat[0], "calendar")):
+        return variable
+    text = [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in variable.values.flat]
+    return xr.Variable(variable.dims, np.array(text, object).reshape(variable.shape), variable.attrs)
+
+
+@lru_cache(maxsize=4)
+def _group(store: Location, run: str) -> Any:
+    """Opened once in each worker for each run."""
+    return zarr.open_group(store.zarr_store(read_only=False), mode="r+", zarr_format=3, use_consolidated=True)
+
+
+def _checksum(arrays: Sequence[NDArray[Any]]) -> str:
+    return "".join(f"{zlib.crc32(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data):08x}" for array in arrays)
+
+
+def write_block(store: Location, run: str, name: str, regions: Regions, values: Sequence[NDArray[Any]]) -> None:
+    """Write the chunks, then the receipt that says so."""
+    written = []
+    for (variable, region), block in zip(regions.items(), values, strict=True):
+        array = _group(store, run)[variable]
+        # Without this, an all-NaN chunk could not be told from one that was never written.
+        array = zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, {"write_empty_chunks": True}))
+        written.append(np.asarray(block, array.dtype))
+        array[region] = written[-1]
+    files.put(store / RECEIPTS / name, _checksum(written).encode())
+
+
+def check_block(store: Location, run: str, name: str, regions: Regions) -> str | None:
+    """The block's checksum, if the store holds exactly what its receipt says; else the receipt is withdrawn."""
+    receipt = store / RECEIPTS / name
+    try:
+        found = _checksum([_group(store, run)[variable][region] for variable, region in regions.items()])
+        if receipt.read() == found.encode():
+            return found
+    except Exception:  # each codec has its own error for a damaged chunk
+        pass
+    files.remove(receipt)
+    return None
+
+
+def check_graph(store: Location, blocks: Sequence[Block], run: str, attempt: int) -> tuple[Any, list[Any]]:
+    label = f"check-{tokenize(run, attempt)}"
+    graph = {(label, i): Task((label, i), check_block, store, run, b.name, b.regions) for i, b in enumerate(blocks)}
+    return graph, list(graph)

@@ -1,0 +1,104 @@
+"""The life of an output store: created, filled, finished, and perhaps replaced.
+
+Every change of state is one atomic write of the root document, so a job may die at any point.
+"""
+
+import json
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from hyetos.data.locations import Location
+from hyetos.data.results import CREATING, FINISHED, UNFINISHED, read_root
+from hyetos.errors import InputError, listed
+from hyetos.runner import files
+
+ROOT = "zarr.json"
+RECEIPTS = ".hyetos"  # inside an unfinished store: a small file for each block that is written
+STAGED, RETIRED = ".hyetos-new", ".hyetos-old"
+
+
+def attributes(store: Location) -> dict[str, Any] | None:
+    root = read_root(store)
+    return None if root is None else root["attributes"]
+
+
+def update(store: Location, **attrs: Any) -> None:
+    root = read_root(store) or {"zarr_format": 3, "node_type": "group", "attributes": {}}
+    root["attributes"] |= attrs
+    files.put(store / ROOT, json.dumps(root, indent=1).encode())
+
+
+def require_ours(store: Location) -> None:
+    """Refuse a place that holds anything that hyetos did not write."""
+    root = read_root(store)
+    if root is None:
+        if store.fs.isfile(store.path) or files.names_in(store):
+            raise InputError(
+                f"{store} exists and is not a hyetos store, so it is never replaced; choose another output"
+            )
+    elif root["attributes"]["hyetos_state"] != CREATING:
+        foreign = set(files.names_in(store)) - {ROOT, RECEIPTS, *root["attributes"]["hyetos_variables"]}
+        if foreign:
+            raise InputError(f"{store} also holds {listed(sorted(foreign))}, which would be lost; move that out first")
+
+
+def delete(store: Location) -> None:
+    """The root document goes last: until then, what is left is still known as ours and as not whole."""
+    if read_root(store):
+        update(store, hyetos_state=CREATING)
+    for name in files.names_in(store):
+        if name != ROOT:
+            files.remove(store / name)
+    files.remove(store)
+
+
+def create(store: Location, template: xr.Dataset, encoding: Mapping[Any, Any], attrs: Mapping[str, Any]) -> None:
+    """Write the metadata and every variable that is in memory."""
+    delete(store)
+    attrs = {
+        **template.attrs,
+        **attrs,
+        "hyetos_variables": list(template.variables),
+        "hyetos_state": CREATING,
+    }
+    update(store, hyetos_state=CREATING)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        template.assign_attrs(attrs).to_zarr(
+            store.zarr_store(read_only=False),
+            mode="a",
+            encoding=encoding,
+            compute=False,
+            consolidated=True,
+            zarr_format=3,
+            safe_chunks=False,
+        )
+    update(store, hyetos_state=UNFINISHED)
+
+
+def finish(store: Location, checksum: str) -> None:
+    update(store, hyetos_state=FINISHED, hyetos_checksum=checksum)
+    files.remove(store / RECEIPTS)
+
+
+def replace(store: Location, staged: Location) -> None:
+    """Put a finished store in another's place. After an interruption, calling it again completes it."""
+    files.remove(staged / RECEIPTS)
+    if store.local:
+        retired = store.with_suffix_added(RETIRED)
+        if store.exists():
+            delete(retired)
+            os.rename(store.url, retired.url)
+        os.rename(staged.url, store.url)
+        delete(retired)
+        return
+    # A bucket cannot rename. While the copy runs, the place says that it is not whole and the staged store is.
+    delete(store)
+    update(store, hyetos_state=CREATING)
+    files.copy_files(staged, store, leave=ROOT)
+    files.put(store / ROOT, (staged / ROOT).read())
+    delete(staged)

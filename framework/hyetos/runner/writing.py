@@ -1,0 +1,176 @@
+"""Writing a lazy result to a store: checked, resumable, and never over something else."""
+
+import hashlib
+import json
+import logging
+import os
+import time
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+from dask.base import tokenize
+
+from hyetos._version import __version__
+from hyetos.data.locations import Location, PathLike
+from hyetos.data.results import CREATING, FINISHED, FORMAT_VERSION
+from hyetos.errors import InputError, RunError, listed
+from hyetos.runner import files, store
+from hyetos.runner.blocks import Layout, check_graph, footprint
+from hyetos.runner.cluster import Cluster
+from hyetos.runner.locks import exclusive
+from hyetos.runner.progress import progress
+
+log = logging.getLogger("hyetos")
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Written:
+    """What one call did to a store. `blocks_written` is less than `blocks` when it resumed."""
+
+    store: str
+    task: str
+    blocks: int
+    blocks_written: int
+    seconds: float
+
+
+def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    """How the job behind a store differs from the one at hand."""
+    if stored.get("hyetos_task") != wanted["hyetos_task"]:
+        return [f"its task is {stored.get('hyetos_task')}"]
+    old, new = (json.loads(attrs["hyetos_options"]) for attrs in (stored, wanted))
+    found = [f"its {name} is {value}, not {new.get(name)}" for name, value in old.items() if new.get(name) != value]
+    if not found and stored["hyetos_fingerprint"] != wanted["hyetos_fingerprint"]:
+        found.append("its input, or how that was read, has changed")
+    same_build = all(stored[key] == wanted[key] for key in ("hyetos_version", "hyetos_layout"))
+    if not found and stored["hyetos_state"] != FINISHED and not same_build:
+        found.append(f"it was begun by hyetos {stored['hyetos_version']} or with other chunks")
+    return found
+
+
+def _choose_place(target: Location, wanted: Mapping[str, Any], overwrite: bool) -> tuple[Location, str | None]:
+    """Where to write, and the state of this same job's store there; None if it must be created."""
+    staged = target.with_suffix_added(store.STAGED)
+    here, beside = store.attributes(target), store.attributes(staged)
+    if here and here["hyetos_state"] == CREATING:
+        here = None
+    if beside and beside["hyetos_state"] != CREATING and not _differences(beside, wanted) and (overwrite or not here):
+        if here:
+            store.require_ours(target)
+        return staged, beside["hyetos_state"]
+    if here is None:
+        store.require_ours(target)
+        return target, None
+    differences = _differences(here, wanted)
+    if not differences and (here["hyetos_state"] != FINISHED or not overwrite):
+        return target, here["hyetos_state"]
+    if not overwrite:
+        raise InputError(
+            f"{target} holds another job ({listed(differences, 3)}); pass --overwrite or choose another output"
+        )
+    store.require_ours(target)
+    store.require_ours(staged)
+    return staged, None
+
+
+def _fill(place: Location, layout: Layout, cluster: Cluster, label: str) -> tuple[str, int]:
+    """Write what is absent and read it back, until every block matches its receipt."""
+    run, blocks = uuid.uuid4().hex, layout.blocks()
+    checksums: dict[str, str] = {}
+    written: set[str] = set()
+    for attempt in range(_ROUNDS + 1):
+        receipts = set(files.names_in(place / store.RECEIPTS))
+        claimed = [block for block in blocks if block.name in receipts and block.name not in checksums]
+        found = cluster.compute(*check_graph(place, claimed, run, attempt))
+        checksums |= {block.name: checksum for block, checksum in zip(claimed, found, strict=True) if checksum}
+        absent = [block for block in blocks if block.name not in checksums]
+        if not absent:
+            return "".join(checksums[block.name] for block in blocks), len(written)
+        if attempt == _ROUNDS:
+            break
+        if checksums and attempt == 0:
+            log.info("resuming %s: %d of %d blocks are done", place, len(checksums), len(blocks))
+        with progress(label, len(blocks), len(checksums)) as advance:
+            cluster.compute(*layout.graph(place, absent, f"{run}-{attempt}"), advance)
+        written |= {block.name for block in absent}
+    raise RunError(
+        f"{len(absent)} blocks of {place} do not read back as written; check the storage, then run the job again"
+    )
+
+
+def write_result(
+    result: xr.Dataset,
+    target: Location,
+    fingerprint: str,
+    cluster: Cluster,
+    *,
+    overwrite: bool,
+    input_bytes: int = 0,
+) -> Written:
+    started = time.monotonic()
+    if target.local:
+        target = Location(os.path.realpath(target.url))
+    layout = Layout.of(result)
+    wanted = {
+        "hyetos_format": FORMAT_VERSION,
+        "hyetos_version": __version__,
+        "hyetos_task": result.attrs.get("hyetos_task", "write"),
+        "hyetos_options": result.attrs.get("hyetos_options", "{}"),
+        "hyetos_fingerprint": fingerprint,
+        "hyetos_layout": hashlib.sha256(repr(sorted(layout.chunks.items())).encode()).hexdigest()[:16],
+        "hyetos_blocks": len(layout.blocks()),
+    }
+    count = 0
+    with exclusive(target):
+        place, state = _choose_place(target, wanted, overwrite)
+        if state == FINISHED:
+            log.info("%s already holds this job's result", place)
+        else:
+            if cluster.wanted(input_bytes + result.nbytes, len(result.__dask_graph__() or ())):
+                cluster.start()
+            try:
+                if state is None:
+                    store.create(place, *layout.template(), wanted)
+                checksums, count = _fill(place, layout, cluster, wanted["hyetos_task"])
+            except InputError:  # the same job would fail again, so there is nothing to resume
+                store.delete(place)
+                raise
+            identity = f"{wanted['hyetos_task']}{wanted['hyetos_options']}{fingerprint}{checksums}"
+            store.finish(place, hashlib.sha256(identity.encode()).hexdigest()[:32])
+        if place != target:
+            store.replace(target, place)
+    return Written(str(target), wanted["hyetos_task"], wanted["hyetos_blocks"], count, time.monotonic() - started)
+
+
+def write(
+    result: xr.Dataset | xr.DataArray,
+    store: PathLike,
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Written:
+    """Compute a result and write it to a zarr store, as the command line does.
+
+    The same result written again resumes or is skipped; another one needs `overwrite`. The work runs on
+    `scheduler`, on `workers` local processes, or on the current Dask client; with none of these, a large job
+    starts a local cluster, so a script needs the guard `if __name__ == "__main__"`.
+    """
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name=result.name or "data")
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"write takes a Dataset or DataArray, not {type(result).__name__}")
+    result = result.copy()
+    for key in ("hyetos_state", "hyetos_checksum", "hyetos_command", "hyetos_source"):
+        result.attrs.pop(key, None)  # those of a store that the result was read from
+    contents = {str(name): (array.dims, array.data) for name, array in result.variables.items()}
+    with Cluster(workers, scheduler) as cluster:
+        target = Location.of(store, storage_options)
+        return write_result(
+            result, target, tokenize(contents), cluster, overwrite=overwrite, input_bytes=footprint(result)[0]
+        )
