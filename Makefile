@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# Every Dask worker and test process gets a core of its own.
+export OMP_NUM_THREADS = 1
+export OPENBLAS_NUM_THREADS = 1
+
+.PHONY: demo test lint bench wheel lock setup
+
+demo: setup
+	$(BIN)/hyetos demo demo
+
+test: setup
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# `make bench ONLY=extremes` runs tests/benchmarks/bench_extremes.py alone.
+bench: setup
+	$(BIN)/python tests/benchmarks $(ONLY)
+
+# Builds the wheel and runs the demo from it, outside the checkout, with only its declared dependencies.
+wheel: setup
+	rm -rf dist && $(BIN)/python -m build --no-isolation
+	place=$$(mktemp -d) && trap 'rm -rf "$$place"' EXIT && $(BIN)/uv venv -q -p $(BIN)/python "$$place/env" && \
+	$(BIN)/uv pip install -q -p "$$place/env" -c requirements.lock dist/*.whl && cd "$$place" && env/bin/hyetos demo
+
+lock: setup
+	$(BIN)/uv pip compile -q pyproject.toml --universal --python-version 3.11 --group dev \
+		--extra grib --extra s3 --extra kubernetes --extra slurm --no-annotate --no-header -o requirements.lock
+
+setup: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml requirements.lock
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hyetos needs Python 3.11: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q --no-deps -r requirements.lock
+	$(BIN)/pip install -q --no-deps --no-build-isolation -e .
+	touch $@

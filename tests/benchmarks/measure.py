@@ -1,0 +1,30 @@
+"""Timing and printing for the benchmarks."""
+
+import time
+
+
+def cpu_seconds(function, repeats=3):
+    """The least CPU time of several warm calls."""
+    function()
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        function()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def show(label, value, unit="", *, at_least=None, at_most=None, detail=""):
+    """One line, with the verdict where there is a target."""
+    verdict = ""
+    if at_least is not None:
+        verdict = f"target >= {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
+    if at_most is not None:
+        verdict = f"target <= {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
+    print(f"  {label:<58}{value:>9.4g} {unit:<4}{verdict:<24}{detail}", flush=True)
+
+
+def show_speedup(label, ours, theirs, peer, at_least=None):
+    """`ours` and `theirs` are seconds for the same work."""
+    detail = f"{ours * 1e3:.3g} ms against {peer}'s {theirs * 1e3:.3g} ms"
+    show(label, theirs / ours, "x", at_least=at_least, detail=detail)

@@ -1,0 +1,59 @@
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import hyetos
+from support import assert_same_bits, rain
+
+HOSTILE = ["<script>console.log(1)</script>", "=1+1", r"$\frac$", 'a,"b"']
+
+
+def network(store):
+    pr = rain(4).assign_coords(station=HOSTILE, lat=("station", [1.0, 2, 3, 4]), lon=("station", [1.0, 3, 2, 4]))
+    pr[3] = 0
+    hyetos.write(hyetos.extremes.fit(pr, return_periods=[10, 100]), store)
+    return hyetos.open_result(store)
+
+
+def test_the_page_in_a_browser(cli, browse):
+    result = network("levels.zarr")
+    cli("report", "levels.zarr")
+    with browse("levels.html") as page:
+        titles = page.locator("h2").all_inner_texts()
+        assert {"Gumbel plots", "The 100-year rain", "Table", "Status counts", "Provenance"} <= set(titles)
+        row = page.locator("section:has(h2:text-is('Table')) tbody tr").first.locator("td").all_inner_texts()
+        assert row[:2] == [HOSTILE[0], "mev"]
+        assert f"{result['return_level'].sel(model='mev', return_period=100).values[0]:.1f}" in row
+        assert "all_dry" in page.inner_text("body")
+
+
+def test_the_page_stays_small_for_a_million_cells(tmp_path):
+    cells = hyetos.extremes.fit(rain(8, years=5), return_periods=[100]).drop_vars("station")
+    picks = xr.Variable(("lat", "lon"), np.random.default_rng(0).integers(0, 8, (250, 1000)))
+    grid = cells.isel(station=picks).chunk()
+    grid = xr.concat([grid] * 4, "lat").assign_coords(lat=np.linspace(0, 50, 1000), lon=np.linspace(0, 50, 1000))
+    hyetos.write(grid, tmp_path / "grid.zarr")
+    hyetos.report.html(tmp_path / "grid.zarr")
+    assert (tmp_path / "grid.html").stat().st_size < 1.5e6
+    assert "1,000,000" in (tmp_path / "grid.html").read_text()
+
+
+def test_exports_hold_the_same_numbers_and_keep_text_as_text(cli):
+    result = network("levels.zarr")
+    cli("export", "levels.zarr", "levels.csv")
+    cli("export", "levels.zarr", "levels.nc")
+    assert_same_bits(xr.load_dataset("levels.nc"), result)
+    table = pd.read_csv("levels.csv")
+    assert table["station"].unique().tolist() == [HOSTILE[0], "'=1+1", *HOSTILE[2:]]
+    np.testing.assert_array_equal(
+        table["return_level"], result["return_level"].transpose("station", ...).values.ravel()
+    )
+    assert table["status"].unique().tolist() == ["ok", "all_dry"]
+
+
+def test_other_files_are_not_replaced_unasked(cli, tmp_path):
+    network("levels.zarr")
+    for command in (["export", "levels.zarr", "mine.csv"], ["report", "levels.zarr", "-o", "mine.csv"]):
+        (tmp_path / "mine.csv").write_text("mine")
+        assert "--overwrite" in cli(*command, status=2).err
+        assert (tmp_path / "mine.csv").read_text() == "mine"
