@@ -1,0 +1,146 @@
+"""The wind model: its options, its six variables, and their covariance."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.errors import InputError
+from hyetos.options import Options
+from hyetos.wind.operators import WIND, Operator, cell_derivatives
+from hyetos.wind.potentials import Component, Potentials
+
+Name = Literal["psi", "chi", "u", "v", "vorticity", "divergence"]
+Model = Annotated[Literal["matern", "daley"], Field(description="Matérn potentials, or Daley's Gaussian ones.")]
+Nu = Annotated[float, Field(gt=0, le=500, description="Smoothness: wind needs more than 1, vorticity more than 2.")]
+R1 = Annotated[float, Field(ge=1e-30, le=1e30, description="Inverse correlation length along the direction theta.")]
+R2 = Annotated[float | None, Field(ge=1e-30, le=1e30, description="The same across it; by default r1.")]
+Theta = Annotated[float, Field(description="In radians, anticlockwise from the x axis.")]
+SigmaPsi = Annotated[float, Field(ge=0, le=1e30, description="Standard deviation of the streamfunction.")]
+SigmaChi = Annotated[float, Field(ge=0, le=1e30, description="Standard deviation of the velocity potential.")]
+Rho = Annotated[float, Field(ge=-1, le=1, description="Correlation of the two potentials.")]
+LengthRatio = Annotated[
+    float, Field(ge=1e-3, le=1e3, description="Daley's model: the correlation length of chi over that of psi.")
+]
+Variables = Annotated[
+    Sequence[Name] | None, Field(min_length=1, description="By default, all of the six that exist at this smoothness.")
+]
+Derivatives = Annotated[
+    Literal["point", "cell"],
+    Field(description="Vorticity and divergence at points (nu > 2), or as centred differences of the wind."),
+]
+Seed = Annotated[int, Field(ge=0, lt=2**63, description="Of the random numbers.")]
+Tolerance = Annotated[float, Field(ge=1e-8, le=0.05, description="The largest error allowed in any correlation.")]
+
+ATTRS: dict[str, dict[str, str]] = {
+    "psi": {"long_name": "streamfunction", "units": "m2 s-1"},
+    "chi": {"long_name": "velocity potential", "units": "m2 s-1"},
+    "u": {"long_name": "wind along x", "units": "m s-1"},
+    "v": {"long_name": "wind along y", "units": "m s-1"},
+    "vorticity": {"long_name": "relative vorticity", "units": "s-1"},
+    "divergence": {"long_name": "divergence of the wind", "units": "s-1"},
+}
+
+
+class Parameters(Options):
+    """One wind model."""
+
+    model: Model = "matern"
+    nu: Nu = 2.5
+    r1: R1 = 0.25
+    r2: R2 = None
+    theta: Theta = 0.0
+    sigma_psi: SigmaPsi = 1.0
+    sigma_chi: SigmaChi = 1.0
+    rho: Rho = 0.0
+    length_ratio: LengthRatio = 1.0
+
+    @classmethod
+    def among(cls, values: Any) -> "Parameters":
+        """The model that a task's options describe."""
+        return cls.checked(
+            {name: value for name, value in dict(values).items() if name in cls.model_fields}, where="wind"
+        )
+
+    def potentials(self) -> Potentials:
+        first, cross, second = self.sigma_psi**2, self.rho * self.sigma_psi * self.sigma_chi, self.sigma_chi**2
+        r1, r2, a = self.r1, self.r2 or self.r1, self.length_ratio
+        if self.model == "matern":
+            if a != 1:
+                raise InputError("length_ratio belongs to Daley's model; pass model daley, or leave it at 1")
+            return Potentials.matern([[first, cross], [cross, second]], nu=self.nu, r1=r1, r2=r2, theta=self.theta)
+        if cross and not (a >= 1 and abs(self.rho) * a <= 1 + 1e-12):
+            raise InputError(
+                f"Daley's model is not positive definite with rho = {self.rho:g} and length_ratio = {a:g}: "
+                "it needs rho = 0, or a length_ratio between 1 and 1 / |rho|"
+            )
+        return Potentials(
+            (
+                Component(((first, 0.0), (0.0, 0.0)), math.inf, r1, r2, self.theta),
+                Component(((0.0, cross), (cross, second)), math.inf, r1 / a, r2 / a, self.theta),
+            )
+        )
+
+
+def choose(names: Sequence[str] | None, nu: float, cells: Sequence[float] | None = None) -> dict[str, Operator]:
+    """The variables asked for, in the standard order, or all that exist. `cells` is the spacing of cell values."""
+    known = WIND | (cell_derivatives(*cells) if cells else {})
+    chosen = {name: each for name, each in known.items() if (name in names if names else each.order < nu)}
+    for name, variable in chosen.items():
+        if variable.order >= nu:
+            remedy = (
+                "raise nu" if variable.order == 1 else "raise nu, or ask for grid-cell values with derivatives cell"
+            )
+            raise InputError(
+                f"{name} has no finite variance at nu = {nu:g}: its point values exist only for nu > {variable.order}; "
+                + remedy
+            )
+    return chosen
+
+
+def covariance(
+    x: Any = 0.0,
+    y: Any = 0.0,
+    *,
+    nu: float = 2.5,
+    r1: float = 0.25,
+    r2: float | None = None,
+    theta: float = 0.0,
+    sigma_psi: float = 1.0,
+    sigma_chi: float = 1.0,
+    rho: float = 0.0,
+    model: str = "matern",
+    length_ratio: float = 1.0,
+    variables: Sequence[str] | None = None,
+) -> xr.DataArray:
+    """The covariance of the variable `first` at any place with the variable `second` at the lag `(x, y)` from there.
+
+    This is Eq. 3 of Hewer (2018) for the potentials of his Eq. 10, `Cov = [[σψ², ρ σψ σχ], [ρ σψ σχ, σχ²]] M(|A h|)`,
+    with `M(r) = 2^(1-ν)/Γ(ν) r^ν K_ν(r)`, `u = -∂ψ/∂y + ∂χ/∂x` and `v = ∂ψ/∂x + ∂χ/∂y`. The lags are numbers,
+    arrays or DataArrays that broadcast; the result has their dimensions, then `first` and `second`. The options are
+    those of `simulate`.
+    """
+    potentials = Parameters.among(locals()).potentials()
+    names = _Wanted.checked({"variables": variables}, where="wind.covariance").variables
+    known = choose(names, potentials.nu)
+    chosen = {name: known[name] for name in names or known}
+    try:
+        if isinstance(x, xr.DataArray) or isinstance(y, xr.DataArray):
+            y, x = xr.broadcast(xr.DataArray(y).astype(float), xr.DataArray(x).astype(float))
+        else:
+            x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+            x = xr.DataArray(x, dims=["lag"] if x.ndim == 1 else [f"lag_{axis}" for axis in range(x.ndim)])
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the lags x and y must be numbers, or arrays that broadcast together ({error})") from None
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        raise InputError("the lags x and y must be finite; drop the others")
+    values = potentials.covariance(list(chosen.values()), x, y, exact=True)
+    coords = {**x.coords, "first": list(chosen), "second": list(chosen)}
+    return xr.DataArray(np.moveaxis(values, (0, 1), (-2, -1)), coords, (*x.dims, "first", "second"), "covariance")
+
+
+class _Wanted(Options):
+    variables: Variables = None
