@@ -4,9 +4,12 @@ import sys
 import dask
 import numpy as np
 import pytest
+from scipy import stats
 
 import hyetos
 from hyetos import InputError, wind
+from hyetos.kernels.random import uniform
+from hyetos.kernels.wind.noise import fill_normal
 from hyetos.wind.embedding import Embedding
 from hyetos.wind.model import Parameters, choose
 from support import assert_same_bits
@@ -115,3 +118,14 @@ def test_names_are_the_same_in_another_process():
 def test_an_impossible_torus_is_refused():
     with pytest.raises(InputError, match="GiB"):
         wind.simulate(shape=(100_000, 100_000))
+
+
+def test_normal_numbers_are_box_muller_of_splitmix():
+    found = np.empty((2, 200_000))
+    fill_normal(np.uint64(2**63 + 5), 7, found)
+    stream = np.array([(2**63 + 5 + 14 * 0x9E3779B97F4A7C15) % 2**64], np.uint64)
+    with np.errstate(over="ignore"):
+        first, second = np.array([uniform(stream) - 2.0**-53 for _ in range(4000)]).reshape(-1, 2).T
+    expected = np.sqrt(-2 * np.log1p(-first)) * np.exp(2j * np.pi * (second - 0.5))
+    np.testing.assert_allclose(found[:, :2000], [expected.real, expected.imag], rtol=0, atol=1e-13)
+    assert stats.kstest(found.ravel(), "norm").pvalue > 0.01

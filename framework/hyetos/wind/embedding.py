@@ -25,17 +25,18 @@ from scipy import fft
 
 from hyetos.errors import InputError, RunError
 from hyetos.kernels.types import Floats, Ints
+from hyetos.kernels.wind.noise import fill_normal
 from hyetos.kernels.wind.spectra import colour, take_roots
 from hyetos.wind.operators import Operator
 from hyetos.wind.potentials import Pairs, Potentials
 
 MOST_BYTES = 4 * 2**30  # of a factor
 _ROUNDING = 1e-3  # the share of the tolerance that the square roots may lose
-_BLOCK = 2**16
+_BLOCK, _NOISE = 2**16, 2**13  # lags, and pairs of random numbers, at a time
 
 
 def generator(seed: int, realization: int, part: int = 0) -> np.random.Generator:
-    """The random numbers of one realization. `part` separates their uses; the fields take part 0 by default."""
+    """Random numbers for one realization, independent of its fields. `part` separates their uses."""
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(realization, part))))
 
 
@@ -53,18 +54,24 @@ class Factor:
 
     def draw(self, seed: int, realization: int, part: int = 0) -> Floats:
         """One realization, of shape `(variable, y, x)`. Another `part` gives an independent one."""
+        return self.draw_many(seed, [realization], part)[:, 0]
+
+    def draw_many(self, seed: int, realizations: Sequence[int], part: int = 0) -> Floats:
+        """The same fields as `draw` gives, as `(variable, realization, y, x)`. It reuses its working memory."""
         rows, count, _, columns = self.roots.shape
-        roots = self.roots.view()
+        roots, odd = self.roots.view(), np.array(self.odd)
         roots.flags.writeable = False  # as it is after a transfer, so that one compiled kernel serves
-        random, step = generator(seed, realization, part), max(_BLOCK // (count * columns), 1)
-        waves = np.empty((count, rows, columns), complex)
-        for start in range(0, rows, step):
-            noise = random.standard_normal((min(step, rows - start), count, 2, columns))
-            colour(roots[start : start + step], noise, np.array(self.odd), start, waves.view(float))
-        fields = np.empty((count, *self.shape))
-        for field, wave in zip(fields, waves, strict=True):
-            kept = fft.ifft(wave, axis=0, norm="forward", overwrite_x=True, workers=1)[: self.shape[0]]
-            field[...] = fft.irfft(kept, self.torus[1], norm="forward", workers=1)[:, : self.shape[1]]
+        step = max(_NOISE // (count * columns), 1)
+        noise, waves = np.empty((2, step, count, columns)), np.empty((count, rows, columns), complex)
+        lines, fields = np.empty((self.shape[0], self.torus[1])), np.empty((count, len(realizations), *self.shape))
+        for place, realization in enumerate(realizations):
+            key = np.random.SeedSequence(seed, spawn_key=(realization, part, 0)).generate_state(1, np.uint64)
+            for start in range(0, rows, step):
+                fill_normal(key[0], start * count * columns, noise.reshape(2, -1))
+                colour(roots[start : start + step], noise, odd, start, waves.view(float))
+            for field, wave in zip(fields[:, place], waves, strict=True):
+                kept = fft.ifft(wave, axis=0, norm="forward", overwrite_x=True, workers=1)[: self.shape[0]]
+                field[...] = np.fft.irfft(kept, self.torus[1], norm="forward", out=lines)[:, : self.shape[1]]
         return fields
 
 

@@ -16,11 +16,7 @@ from hyetos.wind.realizations import map_realizations
 
 
 def _draw(factor: Factor, numbers: range, *, names: Sequence[str], seed: int) -> Mapping[str, Floats]:
-    fields = {name: np.empty((len(numbers), *factor.shape)) for name in names}
-    for row, number in enumerate(numbers):
-        for name, field in zip(names, factor.draw(seed, number), strict=True):
-            fields[name][row] = field
-    return fields
+    return dict(zip(names, factor.draw_many(seed, numbers), strict=True))
 
 
 def _plan(options: Mapping[str, Any]) -> tuple[list[str], Embedding]:

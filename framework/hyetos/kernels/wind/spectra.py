@@ -44,7 +44,7 @@ def take_roots(spectrum: Floats, work: Floats) -> float:
 def colour(roots: Floats, noise: Floats, odd: Ints, start: int, out: Floats) -> None:
     """`out[i, start + row] = 1j^odd[i] sum_j roots[row, i, j] noise[row, j]`, for complex numbers held as floats.
 
-    `noise[row, j]` has the real parts and then the imaginary ones; `out` has them interleaved.
+    `noise[0]` has the real parts and `noise[1]` the imaginary ones; `out` has them interleaved.
     """
     size, columns = roots.shape[1], roots.shape[3]
     for row in range(roots.shape[0]):
@@ -53,7 +53,7 @@ def colour(roots: Floats, noise: Floats, odd: Ints, start: int, out: Floats) -> 
             for column in range(2 * columns):
                 line[column] = 0.0
             for j in range(size):
-                root, real, imaginary = roots[row, i, j], noise[row, j, odd[i]], noise[row, j, 1 - odd[i]]
+                root, real, imaginary = roots[row, i, j], noise[odd[i], row, j], noise[1 - odd[i], row, j]
                 for column in range(columns):
                     line[2 * column] += sign * root[column] * real[column]
                     line[2 * column + 1] += root[column] * imaginary[column]
