@@ -32,3 +32,12 @@ def assert_same_bits(first, second):
     for name, array in first.data_vars.items():
         assert array.dtype == second[name].dtype, name
         np.testing.assert_array_equal(array.values, second[name].transpose(*array.dims).values, err_msg=name)
+
+
+def dly_text(station, series):
+    """One series of whole months as a GHCN-Daily file."""
+    lines = []
+    for month, days in series.to_series().groupby(series.indexes["time"].strftime("%Y%m")):
+        tenths = [*(days * 10).round().astype(int), *[-9999] * (31 - len(days))]
+        lines.append(f"{station}{month}PRCP" + "".join(f"{value:5}   " for value in tenths) + "\n")
+    return "".join(lines)

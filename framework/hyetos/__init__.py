@@ -14,12 +14,14 @@ from hyetos.errors import DataWarning, InputError, RunError
 if TYPE_CHECKING:
     from hyetos.data.opening import open_dataset
     from hyetos.data.results import open_result
+    from hyetos.ingestion import ingest
     from hyetos.runner.jobs import run
     from hyetos.runner.writing import write
 
 _HOMES = {
     "open_dataset": "hyetos.data.opening",
     "open_result": "hyetos.data.results",
+    "ingest": "hyetos.ingestion",
     "run": "hyetos.runner.jobs",
     "write": "hyetos.runner.writing",
 }
@@ -29,6 +31,7 @@ __all__ = [
     "InputError",
     "RunError",
     "__version__",
+    "ingest",
     "open_dataset",
     "open_result",
     "run",

@@ -19,6 +19,9 @@ from hyetos.secrets import redact
 # Each command's module in hyetos.commands, and its line in the help.
 _COMMANDS = {
     "demo": ("demo", "Run every method on a synthetic climate."),
+    "inspect": ("sources", "Say what is understood of a source."),
+    "ingest": ("sources", "Turn sources into one store laid out for work on series."),
+    "catalog": ("sources", "List catalogs, and describe their entries."),
     "run": ("jobs", "Run a job file."),
     "schema": ("jobs", "Print the JSON Schema of job files."),
     "report": ("stores", "Draw a result as one HTML page."),

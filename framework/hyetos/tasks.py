@@ -31,10 +31,10 @@ class Input:
 
     rain: the DataArray `pr`, or the variable `prefer` where the source has it. wind: a Dataset with `u` and `v`.
     result: a finished store. dataset: a finished store as it is, or else what `open_dataset` gives.
-    array: one variable in its own units, such as a covariate.
+    array: one variable in its own units, such as a covariate. table: any variables, or a table's columns.
     """
 
-    kind: Literal["rain", "wind", "result", "dataset", "array"]
+    kind: Literal["rain", "wind", "result", "dataset", "array", "table"]
     help: str
     prefer: str | None = None
 
@@ -157,6 +157,7 @@ def tasks_of(family: str) -> dict[str, Task]:
 
 
 def all_tasks() -> dict[str, Task]:
+    import_module("hyetos.ingestion")
     for family in FAMILIES:
         tasks_of(family)
     return dict(_TASKS)

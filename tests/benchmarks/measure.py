@@ -1,6 +1,12 @@
 """Timing and printing for the benchmarks."""
 
+import subprocess
+import sys
+import tempfile
 import time
+from contextlib import suppress
+
+import psutil
 
 
 def cpu_seconds(function, repeats=3):
@@ -28,3 +34,25 @@ def show_speedup(label, ours, theirs, peer, at_least=None):
     """`ours` and `theirs` are seconds for the same work."""
     detail = f"{ours * 1e3:.3g} ms against {peer}'s {theirs * 1e3:.3g} ms"
     show(label, theirs / ours, "x", at_least=at_least, detail=detail)
+
+
+def watch(command):
+    """Wall seconds of a command, and the peak resident bytes of the largest of its processes."""
+    start, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile() as log:
+        process = psutil.Popen([str(word) for word in command], stdout=log, stderr=log)
+        while True:
+            with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
+                process.wait(0.1)
+                break
+            with suppress(psutil.Error):
+                peak = max(peak, *(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            log.seek(0)
+            raise RuntimeError(log.read().decode())
+    return seconds, peak
+
+
+def run_command(*arguments):
+    return watch([sys.executable, "-m", "hyetos", *arguments])

@@ -36,9 +36,14 @@ def task_command(task: Task) -> click.Command:
             )
         if mark.kind != "result":
             prefix = prefixes[name] = f"{name}_" if prefixes else ""
-            hints += [flag_for(prefix + key, field, hidden=bool(prefix)) for key, field in Hints.model_fields.items()]
+            hints += [
+                flag_for(prefix + key, field, hidden=bool(prefix) or key not in ("variable", "units"))
+                for key, field in Hints.model_fields.items()
+            ]
             if prefix:
                 notes.append(f"Reading hints for {flag} carry its name, as in {flag}-units and {flag}-variable.")
+    if prefixes:
+        notes.append("Further reading hints, such as --date-order, are listed by: hyetos inspect --help")
     params.append(click.Option(["-o", "--output"], required=True, metavar="STORE", help="The zarr store to write."))
     fields = sorted(task.options.model_fields.items(), key=lambda item: item[0] in Selection.model_fields)
     params += [*(flag_for(name, field) for name, field in fields), *hints, *run_flags()]

@@ -37,6 +37,12 @@ def is_time(index: object) -> bool:
     return isinstance(index, pd.DatetimeIndex | xr.CFTimeIndex)
 
 
+def holds_dates(array: xr.DataArray | xr.Variable) -> bool:
+    return array.dtype.kind == "M" or (
+        array.dtype.kind == "O" and array.size > 0 and hasattr(array.values.flat[0], "calendar")
+    )
+
+
 def time_dimension(data: xr.DataArray | xr.Dataset) -> str | None:
     found = [str(dim) for dim in data.dims if is_time(data.indexes.get(dim))]
     if len(found) > 1 and "time" not in found:
@@ -74,6 +80,16 @@ def times_at(seconds: Ints, like: Any = None) -> Any:
 def step_of(index: Any) -> int | None:
     """Seconds per step of a regular axis; None if it has a single time."""
     return int(np.diff(seconds_of(index[:2]))[0]) if len(index) > 1 else None
+
+
+def require_no_stray_year(seconds: Ints, what: str, like: Any = None) -> None:
+    """A few times a century or more from all the others are a typing error."""
+    gaps = np.diff(seconds)
+    if gaps.size and gaps.max() > 100 * 366 * DAY:
+        at = int(np.argmax(gaps)) + 1
+        few = seconds[at:] if seconds.size - at <= at else seconds[:at]
+        if few.size <= 366:
+            raise InputError(f"{what}: {times_at(few[:1], like)[0]} is over a century from the other dates; correct it")
 
 
 def find_step(seconds: Ints, *, what: str, like: Any = None) -> tuple[Ints, int | None]:
@@ -125,6 +141,7 @@ def regular(data: Data, *, what: str = "the data") -> Data:
         raise InputError(
             f"{what}: the time {index[int(np.argmin(gaps))]} occurs twice; remove one, or the overlapping file"
         )
+    require_no_stray_year(seconds, what, index)
     snapped, step = find_step(seconds, what=what, like=index)
     if step is None or (gaps == step).all():
         return data

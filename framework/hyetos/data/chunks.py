@@ -2,12 +2,13 @@
 
 import math
 import sys
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 BLOCK_BYTES = 96 * 2**20
+MANY_FILES = 32
 ON_CLUSTER = "hyetos.on-cluster"  # a Dask setting: the graph being built will run on a cluster
 
 
@@ -41,6 +42,14 @@ def current_client() -> Any:
         return default_client()
     except ValueError:
         return None
+
+
+def map_files(function: Callable[[Any], Any], files: Sequence[Any]) -> list[Any]:
+    """`function` of each file: on the current cluster if there are many, else here."""
+    client = current_client() if len(files) > MANY_FILES else None
+    if client is None:
+        return [function(file) for file in files]
+    return list(client.gather(client.map(function, files, pure=False, retries=2)))
 
 
 def rechunk(variable: xr.Variable, cuts: Mapping[Any, Any]) -> Any:

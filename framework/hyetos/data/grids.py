@@ -1,17 +1,53 @@
 """Array files (NetCDF and zarr): one or many, as one lazy Dataset of the variables wanted."""
 
 import math
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from xarray.backends import CachingFileManager, NetCDF4DataStore
 
 from hyetos.data import calendars, chunks, places
-from hyetos.data.locations import ZARR_ROOTS, Location, files_under, fingerprint, fingerprint_of
+from hyetos.data.formats import content
+from hyetos.data.locations import ZARR_ROOTS, Location, digest, files_under, fingerprint, fingerprint_of
 from hyetos.data.results import require_finished
 from hyetos.errors import InputError
 
 _MOST_LISTED_CHUNKS = 200_000  # listing a public archive's millions of objects would take longer than the job
+
+
+def _in_memory(location: Location, mode: Any) -> Any:
+    import netCDF4
+
+    return netCDF4.Dataset("in-memory", mode, memory=content.read(location))
+
+
+def _open_netcdf(location: Location, options: dict[str, Any]) -> xr.Dataset:
+    head = location.read(8)
+    if location.local and not content.is_packed(head):
+        if head.startswith((b"CDF\x01", b"CDF\x02")):
+            _require_whole(location)
+        return xr.open_dataset(location.url, engine="netcdf4", **options)
+    if head.startswith(b"\x89HDF"):
+        with suppress(ValueError):  # a server that cannot send parts of a file
+            return xr.open_dataset(location.fs.open(location.path), engine="h5netcdf", **options)
+    # Each worker fetches and unpacks the file for itself.
+    return xr.open_dataset(NetCDF4DataStore(CachingFileManager(_in_memory, location, mode="r"), mode="r"), **options)
+
+
+def _require_whole(location: Location) -> None:
+    """The netCDF library reads zeros past the end of a classic file, and they would pass for dry days."""
+    from scipy.io import netcdf_file
+
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            netcdf_file(location.url, mmap=True).close()
+        except (TypeError, IndexError, ValueError):
+            raise ValueError("it is shorter than its header says") from None
 
 
 def open_raw(location: Location, kind: str) -> xr.Dataset:
@@ -22,19 +58,15 @@ def open_raw(location: Location, kind: str) -> xr.Dataset:
         "decode_timedelta": xr.coders.CFTimedeltaCoder(decode_via_units=False),
     }
     try:
-        if kind == "zarr":
-            raw = _open_zarr(location, options)
-            require_finished(raw.attrs, location)
-        elif location.local:
-            raw = xr.open_dataset(location.url, engine="netcdf4", **options)
-        else:
-            raw = xr.open_dataset(location.fs.open(location.path), engine="h5netcdf", **options)
+        raw = (_open_zarr if kind == "zarr" else _open_netcdf)(location, options)
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, OverflowError) as error:
+    except (OSError, ValueError, KeyError, OverflowError, RuntimeError) as error:
+        reason = str(error).split("\n")[0][:200]
         raise InputError(
-            f"{location} cannot be read as {kind} ({error}); it may be cut short: fetch it again"
+            f"{location} cannot be read as {kind} ({reason}); if it is cut short, fetch it again"
         ) from None
+    require_finished(raw.attrs, location)
     return raw
 
 
@@ -52,7 +84,14 @@ def native_chunks(array: xr.DataArray) -> dict[Any, int]:
     return {dim: size if isinstance(size, int) else max(size) for dim, size in preferred.items() if dim in array.dims}
 
 
-def on_dask(data: xr.Dataset, *, pieces: int = 1, token: str | None = None) -> xr.Dataset:
+def _read_block(what: str, array: Any, key: Any, asarray: bool = True, lock: Any = None) -> Any:
+    try:
+        return np.asarray(array[key])
+    except (RuntimeError, ValueError) as error:  # from a codec; an OSError may pass, and is left to be retried
+        raise InputError(f"a chunk of {what} is damaged ({error}); fetch or write that source again") from None
+
+
+def on_dask(data: xr.Dataset, what: str, *, pieces: int = 1, token: str | None = None) -> xr.Dataset:
     """Cut into blocks of whole stored chunks, and of whole series where the file's layout allows.
 
     `pieces` is the number of such files that will be joined in time.
@@ -68,7 +107,11 @@ def on_dask(data: xr.Dataset, *, pieces: int = 1, token: str | None = None) -> x
         block = chunks.block_shape(
             array.sizes, unit, itemsize * (pieces if fits else 1), first=[time, "lead", "member"]
         )
-        lazy[name] = array.variable.chunk(block, name=token and f"read-{token}-{name}-{hash(tuple(block.values())):x}")
+        lazy[name] = array.variable.chunk(
+            block,
+            name=token and f"read-{digest(token, name, block)}",
+            from_array_kwargs={} if array.chunks else {"getitem": partial(_read_block, what)},
+        )
     coords = {name: coord.variable.compute() for name, coord in data.coords.items() if name not in data.indexes}
     return data.assign_coords(coords).assign(lazy)
 
@@ -109,12 +152,12 @@ def join(parts: Sequence[xr.Dataset], locations: Sequence[Location]) -> xr.Datas
     return tiled
 
 
-def identify(location: Location, kind: str, stored: Sequence[xr.DataArray]) -> str:
+def identify(location: Location, kind: str, used: xr.Dataset) -> str:
     """A fingerprint of the file, or of those arrays of a zarr store that are used."""
     if kind != "zarr":
         return fingerprint_of([location])
     files = {root: root.fs.info(root.path) for root in map(location.__truediv__, ZARR_ROOTS) if root.exists()}
-    for array in stored:
+    for array in (used[name] for name in used.variables):
         count = array.size / max(math.prod(native_chunks(array).values()), 1)
         if count <= _MOST_LISTED_CHUNKS and not location.url.startswith("http"):
             files |= files_under(location / str(array.name))

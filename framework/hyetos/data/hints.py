@@ -1,13 +1,69 @@
 """What a user can tell the readers about a source."""
 
-from typing import Annotated, Any
+import codecs
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from hyetos.data import calendars
 from hyetos.options import Options
+
+SINCE_START, PER_STEP = "since-start", "per-step"
+
+
+def _text(description: str) -> Any:
+    return Field(default=None, description=description)
 
 
 class Hints(Options):
-    variable: Annotated[str | None, Field(description="The variable or column that holds the rain.")] = None
-    units: Annotated[str | None, Field(description="Its unit, such as mm, '0.1 mm', in or mm/h.")] = None
-    parameters: Annotated[dict[str, Any] | None, Field(description="Of a catalog entry: name=value,name=value.")] = None
+    variable: str | None = _text(
+        "The rain's variable or column. For gauges in columns a list or pattern; for wind u,v."
+    )
+    units: str | None = _text("Its unit, such as mm, '0.1 mm', in or mm/h.")
+    level: str | None = _text("The level of wind, such as 500hPa or 10m.")
+    accumulation: str | None = _text("What a forecast's amount covers: per-step, since-start, or a period such as 12h.")
+    parameters: Annotated[dict[str, Any] | None, Field(description="Of a catalog entry; A+B reads both.")] = None
+    skip_broken: Annotated[bool, Field(description="Leave out gauge files that cannot be read, with a warning.")] = (
+        False
+    )
+    station_list: str | None = _text("A file with the stations' names and positions.")
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd", "excel"] | None, Field(description="How dates are written; excel for day numbers.")
+    ] = None
+    start: str | None = _text("The first date of a table without dates, or with two-digit years.")
+    step: str | None = _text("The time step of a table, such as 1h, where its dates do not tell.")
+    time_column: str | None = _text("The column with the dates.")
+    station_column: str | None = _text("The column that tells stations apart.")
+    member_columns: str | None = _text("The columns of a forecast's members: a list or a pattern.")
+    missing: Annotated[tuple[str, ...] | None, Field(description="Further codes for a missing value.")] = None
+    duplicates: Annotated[
+        Literal["first", "last", "missing"] | None, Field(description="What holds where a time has two values.")
+    ] = None
+    decimal: Annotated[Literal["point", "comma"] | None, Field(description="The decimal mark.")] = None
+    separator: Annotated[
+        Literal["comma", "semicolon", "tab", "bar", "blank"] | None, Field(description="What separates columns.")
+    ] = None
+    encoding: str | None = _text("The code page of a text file, such as cp1251.")
+    sheet: str | None = _text("The sheet of a workbook.")
+
+    @field_validator("step", "accumulation")
+    @classmethod
+    def _period(cls, text: str | None, info: Any) -> str | None:
+        if text is None or (info.field_name == "accumulation" and text in (SINCE_START, PER_STEP)):
+            return text
+        return calendars.format_duration(calendars.parse_duration(text))
+
+    @field_validator("start")
+    @classmethod
+    def _date(cls, text: str | None) -> str | None:
+        if text is not None:
+            calendars.span_of(text, None)
+        return text
+
+    @field_validator("encoding")
+    @classmethod
+    def _codec(cls, name: str | None) -> str | None:
+        try:
+            return name and "".encode(name).decode(name) + codecs.lookup(name).name
+        except LookupError:
+            raise ValueError("that is no text encoding; try cp1250, cp1251, cp1252 or gbk") from None

@@ -172,3 +172,7 @@ def fingerprint(files: Mapping[Location, Mapping[str, Any]]) -> str:
 
 def fingerprint_of(files: Sequence[Location]) -> str:
     return fingerprint({file: file.fs.info(file.path) for file in files})
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode(errors="replace")).hexdigest()[:32]

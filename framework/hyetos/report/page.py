@@ -16,7 +16,7 @@ from hyetos.data.locations import Location, PathLike
 from hyetos.data.results import open_result
 from hyetos.data.selection import Selection, select
 from hyetos.report.destinations import whole_file
-from hyetos.report.summary import cell_text, flag_counts, headline_table
+from hyetos.report.summary import cell_text, flag_counts, headline_table, plain_text
 
 if TYPE_CHECKING:
     from hyetos.report.sections import Section
@@ -36,19 +36,13 @@ def _provenance(result: xr.Dataset) -> Iterator[tuple[str, str]]:
     attrs = result.attrs
     yield "task", attrs["hyetos_task"]
     for name, source in json.loads(attrs.get("hyetos_inputs", "{}")).items():
-        yield from ((f"{name}: {key}", _plain(value)) for key, value in source.items() if value)
+        yield from ((f"{name}: {key}", plain_text(value)) for key, value in source.items() if value)
     yield from (
-        (name, _plain(value)) for name, value in json.loads(attrs["hyetos_options"]).items() if value is not None
+        (name, plain_text(value)) for name, value in json.loads(attrs["hyetos_options"]).items() if value is not None
     )
     yield "hyetos version", attrs["hyetos_version"]
     yield "store format", str(attrs["hyetos_format"])
     yield "input fingerprint", attrs["hyetos_fingerprint"]
-
-
-def _plain(value: Any) -> str:
-    if isinstance(value, dict):
-        return "; ".join(f"{key}: {_plain(item)}" for key, item in value.items())
-    return ", ".join(map(_plain, value[:50])) if isinstance(value, list) else str(value)
 
 
 def _sections(result: xr.Dataset) -> Iterator["Section"]:

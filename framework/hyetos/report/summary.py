@@ -22,6 +22,13 @@ def cell_text(value: Any) -> str:
     return str(value).removesuffix(" 00:00:00")
 
 
+def plain_text(value: Any) -> str:
+    """A value of the provenance, without brackets and quotes."""
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {plain_text(item)}" for key, item in value.items())
+    return ", ".join(map(plain_text, value[:50])) if isinstance(value, list) else str(value)
+
+
 def label_text(value: Any) -> str:
     """A coordinate's value, with the digits that tell it from its neighbours."""
     return f"{value:.7g}" if isinstance(value, float | np.floating) else cell_text(value)

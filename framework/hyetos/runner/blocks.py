@@ -17,6 +17,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 from numpy.typing import NDArray
 
+from hyetos.data.calendars import holds_dates
 from hyetos.data.locations import Location
 from hyetos.errors import InputError
 from hyetos.runner import files
@@ -135,7 +136,7 @@ def footprint(result: xr.Dataset) -> tuple[int, int]:
 
 def _storable(variable: xr.Variable) -> xr.Variable:
     """zarr 3 specifies text of any length, but not NumPy's fixed-width strings."""
-    if variable.dtype.kind not in "OUST" or (variable.size and hasattr(variable.values.flat[0], "calendar")):
+    if variable.dtype.kind not in "OUST" or holds_dates(variable):
         return variable
     text = [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in variable.values.flat]
     return xr.Variable(variable.dims, np.array(text, object).reshape(variable.shape), variable.attrs)

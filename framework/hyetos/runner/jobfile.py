@@ -147,6 +147,8 @@ def _given(value: Any, hints: Mapping[str, Any], folder: Path) -> Given:
     sources = [value] if isinstance(value, str) else value
     if not isinstance(sources, list) or not sources or not all(isinstance(text, str) and text for text in sources):
         raise InputError("an input is a path, a list of paths, or a mapping with 'source' and reading hints")
+    if isinstance(hints.get("station_list"), str):
+        hints = {**hints, "station_list": resolve(hints["station_list"], folder)}
     return Given(tuple(resolve_source(text, folder) for text in sources), hints)
 
 

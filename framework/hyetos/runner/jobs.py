@@ -10,9 +10,10 @@ import dask
 import xarray as xr
 
 from hyetos.data import catalogs
-from hyetos.data.chunks import ON_CLUSTER
+from hyetos.data.chunks import MANY_FILES, ON_CLUSTER
 from hyetos.data.inputs import as_kind, open_input
 from hyetos.data.locations import Location, PathLike, expand
+from hyetos.data.selection import Selection
 from hyetos.runner.cluster import SMALL_BYTES, Cluster
 from hyetos.runner.jobfile import Step, read_job
 from hyetos.runner.writing import Written, write_result
@@ -36,19 +37,23 @@ class Built:
         return hashlib.sha256(json.dumps(marks, sort_keys=True).encode()).hexdigest()[:32]
 
 
-def check_sources(steps: Sequence[Step]) -> None:
-    """Every source must exist, or be the output of an earlier step."""
+def check_sources(steps: Sequence[Step]) -> int:
+    """Every source must exist, or be the output of an earlier step. Returns the number of files."""
+    count = 0
     for number, step in enumerate(steps):
         made = {earlier.output.url for earlier in steps[:number]}
         for source in (source for given in step.inputs.values() for source in given.sources):
             entry = catalogs.split_entry(source)
             if Location.of(source).url not in made:
-                expand(entry[0] if entry else source, step.storage_options)
+                count += len(expand(entry[0] if entry else source, step.storage_options))
+    return count
 
 
 def build(step: Step, unwritten: Mapping[str, xr.Dataset] | None = None) -> Built:
     """`unwritten` stands in for stores that earlier steps would write."""
     inputs: dict[str, Any] = {}
+    options = step.task.checked(step.options)
+    early = Selection.model_construct(**{key: getattr(options, key, None) for key in Selection.model_fields})
     for name, given in step.inputs.items():
         mark = step.task.inputs[name]
         if unwritten and given.sources[0] in unwritten:
@@ -60,6 +65,7 @@ def build(step: Step, unwritten: Mapping[str, xr.Dataset] | None = None) -> Buil
                 given.hints,
                 prefer=mark.prefer,
                 storage_options=step.storage_options,
+                early=early,
             )
     with dask.config.set({ON_CLUSTER: sum(data.nbytes for data in inputs.values()) > SMALL_BYTES}):
         return Built(step, inputs, step.task(inputs, step.options))
@@ -75,7 +81,8 @@ def dry_run(steps: Sequence[Step]) -> Iterator[Built]:
 
 
 def run_steps(steps: Sequence[Step], cluster: Cluster, *, overwrite: bool) -> Iterator[tuple[Step, Written]]:
-    check_sources(steps)
+    if check_sources(steps) > MANY_FILES:
+        cluster.start()  # the files are first read while the input is opened
     for step in steps:
         built = build(step)
         yield (

@@ -5,8 +5,10 @@ from collections import Counter
 
 import numpy as np
 
+from hyetos.data import calendars
 from hyetos.data.calendars import DAY
-from hyetos.data.gauges import Gauge, GaugeFile
+from hyetos.data.formats.amounts import FAILED, SEVERAL_DAYS, in_mm
+from hyetos.data.formats.records import Gauge, GaugeFile
 from hyetos.errors import InputError
 from hyetos.kernels.types import Floats, Ints
 
@@ -44,17 +46,18 @@ def _gauge(lines: Ints, what: str, dropped: Counter[str]) -> Gauge:
     numbers = days.astype(np.int64)
     daily = present & (element == b"PRCP")
     failed = daily & (cells[..., 6] != ord(" "))
-    dropped["failed a quality check"] += int(failed.sum())
-    dropped["totals over several days"] += int((present & (element == b"MDPR")).sum())
+    dropped[FAILED] += int(failed.sum())
+    dropped[SEVERAL_DAYS] += int((present & (element == b"MDPR")).sum())
     order = np.argsort(numbers[daily], kind="stable")
-    seconds, amounts = numbers[daily][order] * DAY, np.where(failed, np.nan, values / 10)[daily][order]
+    seconds, amounts = numbers[daily][order] * DAY, in_mm(np.where(failed, np.nan, values)[daily][order], 0.1, dropped)
     if not np.diff(seconds).all():
         raise InputError(f"{what}: a month has two PRCP lines; remove one")
+    calendars.require_no_stray_year(seconds, what)
     return Gauge(lines[0, :11].tobytes().decode("latin-1"), seconds, amounts, DAY)
 
 
 def read_dly(content: bytes, what: str) -> GaugeFile:
-    content = content.rstrip(b"\r\n\x1a")
+    content = content.rstrip(b" \t\r\n\x1a")
     # Editors strip the blank flags at a line's end, but not the last day's value.
     if len(content[content.rfind(b"\n") + 1 :]) < _WIDTH - 3:
         raise InputError(f"{what}: its last line is cut short; fetch the file again")
@@ -66,4 +69,4 @@ def read_dly(content: bytes, what: str) -> GaugeFile:
     gauges = [gauge for gauge in gauges if gauge.seconds.size]
     if not gauges:
         raise InputError(f"{what} has no precipitation (PRCP); leave this station out")
-    return GaugeFile("GHCN-Daily", "PRCP", "0.1 mm", gauges, dropped)
+    return GaugeFile("GHCN-Daily", ["PRCP"], "0.1 mm", gauges, dropped)

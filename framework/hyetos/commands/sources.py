@@ -1,0 +1,100 @@
+"""Commands about sources: inspect, ingest and catalog."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hyetos.commands.flags import flag_for, given
+from hyetos.commands.printing import print_table, say
+from hyetos.commands.tasks import task_command
+from hyetos.data import catalogs, inspection
+from hyetos.data.hints import Hints
+from hyetos.data.locations import Location
+from hyetos.data.opening import open_source
+from hyetos.data.selection import Selection
+from hyetos.errors import InputError, suggest
+from hyetos.report.destinations import whole_file
+from hyetos.report.summary import plain_text
+from hyetos.secrets import redact
+from hyetos.tasks import find_task
+
+_READING = Hints.model_fields | Selection.model_fields
+
+
+@click.command(
+    params=[
+        click.Argument(["sources"], nargs=-1, required=True, metavar="SOURCE..."),
+        *(flag_for(name, field) for name, field in _READING.items()),
+    ]
+)
+def inspect(sources: tuple[str, ...], **values: Any) -> None:
+    """Say what is understood of SOURCE: format, variable, unit, period, gaps, dropped values and yearly total.
+
+    Every task takes these same flags.
+    """
+    data = open_source(sources, given(values, _READING), None)
+    facts, stations = inspection.describe(data)
+    for label, value in facts.items():
+        if value or label == "dropped":
+            say(f"{label + ':':<19}{plain_text(value) or 'nothing'}")
+    if not stations.empty:
+        say(f"\nthe first {inspection.MOST_STATIONS} stations:" if len(stations) == inspection.MOST_STATIONS else "")
+        print_table(stations)
+
+
+def _catalog_text(catalog: Path, name: str | None, store: Location) -> str:
+    """The catalog with the store in it, by a relative path so that both can move together."""
+    path = os.path.relpath(store.url, catalog.absolute().parent) if store.local else str(store)
+    source = "{CATALOG_DIR}/" * store.local + path.replace("{", "{{").replace("}", "}}")
+    try:
+        text = catalog.read_text(encoding="utf-8") if catalog.exists() else ""
+        return catalogs.with_entry(text, name or store.name.removesuffix(".zarr"), source, "Written by hyetos ingest.")
+    except (InputError, OSError, UnicodeError) as error:
+        raise InputError(f"cannot add to {catalog}: {error}") from None
+
+
+def _ingest_command() -> click.Command:
+    command = task_command(find_task("ingest"))
+    write = command.callback
+    assert write is not None
+
+    def callback(catalog: Path | None, name: str | None, **values: Any) -> None:
+        if catalog:
+            _catalog_text(catalog, name, Location.of(values["output"]))  # refuse before any work
+        write(**values)
+        if catalog and not values["dry_run"]:
+            text = _catalog_text(catalog, name, Location.of(values["output"]))
+            with whole_file(Location.of(catalog), overwrite=True) as path:
+                Path(path).write_text(text, encoding="utf-8")
+            say(f"added to {catalog}")
+
+    command.callback = callback
+    command.params += [
+        click.Option(["--catalog"], type=click.Path(path_type=Path), help="Add the store to this Intake catalog."),
+        click.Option(["--name"], help="Its entry there.  [default: the store's name]"),
+    ]
+    return command
+
+
+ingest = _ingest_command()
+
+
+@click.command()
+@click.argument("name", metavar="[CATALOG[::ENTRY]]", required=False)
+def catalog(name: str | None) -> None:
+    """List the entries of CATALOG, or of the catalogs that come with hyetos, or describe one ENTRY.
+
+    A catalog can name Python code to import: trust one as you would a script.
+    """
+    file, _, wanted = (name or "").partition("::")
+    for label in [file] if file else catalogs.shipped():
+        entries = catalogs.describe(catalogs.open_catalog(Location.of(catalogs.shipped().get(label, label))))
+        if wanted and wanted not in entries:
+            raise InputError(f"{label} has no entry {wanted!r}; {suggest(wanted, entries)}")
+        for entry, facts in entries.items():
+            if wanted in ("", entry):
+                say(redact(f"{label}::{entry}\n    {facts['description'].strip()}"))
+                for parameter, (default, description) in facts["parameters"].items() if wanted else ():
+                    say(redact(f"    --parameters {parameter}={default}    {description}"))

@@ -1,0 +1,46 @@
+"""Signs that rain was read with the wrong unit, or that gaps and codes were misunderstood."""
+
+import numpy as np
+
+from hyetos.data.calendars import DAY
+from hyetos.data.units import parse_rain_units
+from hyetos.kernels.types import Floats, Ints
+
+YEAR = 365.25 * DAY
+_RECORD_DAY_MM = 1825  # La Réunion, January 1966
+_FEWEST_DAYS = 60
+
+
+def unit_conflict(what: str, stated: object, given: str | None, used: object) -> list[str]:
+    if not (stated and given) or None in (pair := (parse_rain_units(str(stated)), parse_rain_units(given))):
+        return []
+    return (
+        [] if pair[0] == pair[1] else [f"{what} states the unit {stated!r}, but {given!r} was given; {used!r} is used"]
+    )
+
+
+def unit_doubt(what: str, yearly_mm: float, wet_day_mm: float, units: object) -> list[str]:
+    """Deserts have little rain but not tiny showers, and few places have more than 7 m a year."""
+    if yearly_mm > 7000 or (yearly_mm > 2500 and wet_day_mm > 35) or (0 < yearly_mm < 250 and wet_day_mm < 0.8):
+        total = f"{yearly_mm:,.0f}" if yearly_mm > 10 else f"{yearly_mm:.2g}"
+        return [f"{what} has a mean yearly total of {total} mm, which is implausible; is its unit {units!r}?"]
+    return []
+
+
+def doubts(what: str, amounts: Floats, step: int, units: object, seconds: Ints | None = None) -> list[str]:
+    """Warnings about one series in mm per step, whose rows are at `seconds` or else regular."""
+    seconds = np.arange(amounts.size) * step if seconds is None else seconds
+    valid = amounts >= 0
+    if valid.sum() * step < _FEWEST_DAYS * DAY:
+        return []
+    values = amounts[valid]
+    wet_days = np.unique(seconds[valid][values > 0] // DAY).size * max(step / DAY, 1)
+    found = unit_doubt(what, values.mean() * YEAR / step, values.sum() / max(wet_days, 1), units)
+    if not (values == 0).any() and values.size < 0.8 * (seconds[-1] - seconds[0]) / step:
+        found = [f"{what} has many gaps and no dry step; if blank or absent rows mean dry, write 0 in them"]
+    top = values.max()
+    if step <= DAY and top > _RECORD_DAY_MM and not found:
+        found.append(f"{what} has {top:g} mm in one step, more than the world record; if it is a code, pass --missing")
+    elif set(f"{top:g}") <= set("9.") and top > 99 and (values == top).sum() > 2:
+        found.append(f"{what}: its largest amount, {top:g} mm, recurs; if it is a code, pass it to --missing")
+    return found
