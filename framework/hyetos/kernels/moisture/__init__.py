@@ -1,0 +1,1 @@
+"""Kernels of the moisture-budget models and their extremes."""

@@ -1,0 +1,94 @@
+"""Rain from humidity and wind (Hewer 2018, Eqs. 29-31), for points and fields alike."""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from hyetos.kernels.types import Floats
+from hyetos.moisture.options import Budget
+from hyetos.wind.operators import WIND, potential
+from hyetos.wind.potentials import Potentials
+
+Variable = Literal[
+    "pr",
+    "humidity",
+    "u",
+    "v",
+    "divergence",
+    "humidity_dx",
+    "humidity_dy",
+    "advection_term",
+    "divergence_term",
+    "wind_scale",
+    "efficiency",
+]
+Variables = Annotated[
+    Sequence[Variable], Field(min_length=1, description="What to give beside the rain, which always comes.")
+]
+_Q = potential(2)
+# The jointly Gaussian quantities behind every model.
+LATENT = {"humidity": _Q, "humidity_dx": _Q.dx(), "humidity_dy": _Q.dy()} | {
+    name: WIND[name] for name in ("u", "v", "divergence")
+}
+_LONG_NAMES = {
+    "pr": "precipitation rate",
+    "humidity": "humidity",
+    "u": "wind along x",
+    "v": "wind along y",
+    "divergence": "divergence of the wind",
+    "humidity_dx": "humidity gradient along x",
+    "humidity_dy": "humidity gradient along y",
+    "advection_term": "moisture gained by advection, -U·∇q",
+    "divergence_term": "moisture gained by convergence, -q ∇·U",
+    "wind_scale": "factor on the Gaussian wind",
+    "efficiency": "precipitation efficiency",
+}
+
+
+def attrs_of(variable: str) -> dict[str, str]:
+    return {"long_name": _LONG_NAMES[variable], "units": "1"}
+
+
+def potentials_of(budget: Budget) -> Potentials:
+    """Streamfunction, velocity potential and humidity, as in Eq. 27."""
+    sigmas = np.array([budget.sigma_psi, budget.sigma_chi, budget.sigma_q])
+    return Potentials.matern(budget.correlations * np.outer(sigmas, sigmas), nu=budget.nu, r1=budget.b)
+
+
+def threshold_of(model: str, budget: Budget) -> float:
+    if budget.threshold is not None:
+        return budget.threshold
+    level = 0.0 if model == "wilson_toumi" else budget.sigma_q * float(special.ndtri(0.7))
+    return math.exp(level) if model == "lognormal" else level
+
+
+def efficiency_from(normals: Floats, budget: Budget) -> Floats:
+    """`Φ(μ + σ Z)`, which lies between 0 and 1 and has the mean `Φ(μ / √(1 + σ²))`."""
+    spread = budget.efficiency_spread
+    return special.ndtr(float(special.ndtri(budget.efficiency)) * math.hypot(1, spread) + spread * normals)
+
+
+def convert(convergence: Floats, model: str, budget: Budget, efficiency: Any) -> Floats:
+    excess = np.maximum(convergence + (budget.evaporation - threshold_of(model, budget)), 0)
+    return (excess * excess if budget.conversion == "quadratic" else excess) * efficiency
+
+
+def balance(
+    latent: Floats, model: str, budget: Budget, wind_scale: Any, efficiency: Any, wanted: Collection[str]
+) -> dict[str, Any]:
+    """The `wanted` variables, from those of LATENT. `wind_scale` is 1 unless the model is a Student one."""
+    q, dx, dy, u, v, divergence = latent
+    if model == "lognormal":
+        q = np.exp(q)
+        dx, dy = q * dx, q * dy
+    if model.endswith("student"):
+        u, v, divergence = u * wind_scale, v * wind_scale, divergence * wind_scale
+    terms = {"advection_term": -(u * dx + v * dy), "divergence_term": -q * divergence}
+    rain = convert(terms["advection_term"] + terms["divergence_term"], model, budget, efficiency)
+    found = dict(zip(LATENT, (q, dx, dy, u, v, divergence), strict=True))
+    found |= terms | {"pr": rain, "wind_scale": wind_scale, "efficiency": efficiency}
+    return {name: found[name] for name in wanted}

@@ -1,0 +1,160 @@
+"""The tails of rain against the area of averaging, and their dependence against distance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.data.series import Output, flag_attrs, map_series
+from hyetos.kernels.amounts import above
+from hyetos.kernels.types import Floats, Ints
+from hyetos.moisture.estimators import MEANINGS, Sample, extremal_coefficients
+from hyetos.moisture.options import Budget, Fields, with_options
+from hyetos.moisture.summaries import STUDY, Reduction, check_models, refuse_options, summary_of
+from hyetos.tasks import Input, task
+
+_Share = Annotated[float, Field(gt=0, lt=1)]
+_ENDS = {"": "", "_lower": ", lower limit", "_upper": ", upper limit"}
+_PROBABILITIES = (0.75, 0.8, 0.85, 0.9, 0.95, 0.99, 0.999)
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    probabilities: Floats
+    blocks: Ints
+    tail_share: float
+    of_wet: bool
+    wet_threshold: float
+    confidence: float
+
+
+def _with_limits(name: str, estimates: Any) -> dict[str, Any]:
+    return {name + suffix: np.asarray(estimates)[..., k] for k, suffix in enumerate(_ENDS)}
+
+
+def _of_one_area(means: Floats, wanted: _Wanted) -> dict[str, Any]:
+    sample = Sample.of(means, wanted.confidence)
+    shape, scale, threshold, excesses, status = sample.tail(wanted.tail_share, wanted.wet_threshold, wanted.of_wet)
+    size = sample.values.size
+    return {
+        **_with_limits("areal_quantile", [sample.quantile(p) for p in wanted.probabilities]),
+        **_with_limits("areal_maximum", [sample.maximum(n) for n in wanted.blocks]),
+        **_with_limits("gpd_shape", shape),
+        "gpd_scale": scale,
+        "gpd_threshold": threshold,
+        "excesses": excesses,
+        "status": status,
+        "wet_share": 1 - sample.first_above(wanted.wet_threshold) / size if size else np.nan,
+        "largest": sample.values[-1] if size else np.nan,
+        "fields_used": sample.fields,
+    }
+
+
+def _stacked(parts: Sequence[dict[str, Any]], axis: int) -> dict[str, Any]:
+    return {name: np.stack([part[name] for part in parts], axis) for name in parts[0]}
+
+
+def _against_area(sides: Ints, wanted: _Wanted, means: Floats) -> dict[str, Any]:
+    return _stacked(
+        [_stacked([_of_one_area(one[:, sides == side], wanted) for side in np.unique(sides)], -1) for one in means], 0
+    )
+
+
+def _against_distance(distances: Floats, wanted: _Wanted, pairs: Floats) -> dict[str, Any]:
+    estimate = partial(
+        extremal_coefficients, blocks=wanted.blocks, wet_threshold=wanted.wet_threshold, confidence=wanted.confidence
+    )
+    found = [[estimate(one[:, distances == distance]) for distance in np.unique(distances)] for one in pairs]
+    return _with_limits("extremal_coefficient", np.clip(np.swapaxes(found, 1, 2), 1, 2))
+
+
+def _estimated(name: str, dims: tuple[str, ...], long_name: str, units: str = "1") -> dict[str, Output]:
+    return {name + suffix: Output(dims, {"long_name": long_name + end, "units": units}) for suffix, end in _ENDS.items()}
+
+
+def _area_outputs(units: str) -> dict[str, Output]:
+    area = ("area",)
+    return {
+        **_estimated("areal_quantile", ("probability", "area"), "quantile of the mean rain over the area", units),
+        **_estimated("areal_maximum", ("n", "area"), "maximum in n fields of the mean rain over the area", units),
+        **_estimated("gpd_shape", area, "GPD shape of the mean rain over the area"),
+        "gpd_scale": Output(area, {"long_name": "GPD scale", "units": units}),
+        "gpd_threshold": Output(area, {"long_name": "GPD threshold", "units": units}),
+        "excesses": Output(area, {"long_name": "values above the threshold"}, np.int64),
+        "status": Output(area, flag_attrs("outcome of the GPD fit", MEANINGS), np.int8),
+        "wet_share": Output(area, {"long_name": "share of the windows that are wet", "units": "1"}),
+        "largest": Output(area, {"long_name": "largest mean rain in any sampled window", "units": units}),
+        "fields_used": Output(area, {"long_name": "fields with a window free of gaps"}, np.int64),
+    }
+
+
+def _curves(summary: xr.Dataset, wanted: _Wanted) -> xr.Dataset:
+    along = summary.attrs["field_dimension"]
+    sides, distances = summary["window_side"].values, summary["pair_distance"].values
+    distinct, first = np.unique(sides, return_index=True)
+    n = summary["n"].variable
+    by_area = map_series(
+        partial(_against_area, sides, wanted),
+        [(summary["window_mean"], [along, "window"])],
+        _area_outputs(summary["window_mean"].attrs["units"]),
+        {
+            "area": ("area", summary["window_area"].values[first], summary["window_area"].attrs),
+            "side": ("area", distinct, summary["window_side"].attrs),
+            "probability": wanted.probabilities,
+            "n": n,
+        },
+        series_per_block=1,
+    )
+    by_distance = map_series(
+        partial(_against_distance, distances, wanted),
+        [(summary["pair_rain"], [along, "pair", "end"])],
+        _estimated("extremal_coefficient", ("n", "distance"), "extremal coefficient of the maxima of n fields"),
+        {"distance": ("distance", np.unique(distances), summary["pair_distance"].attrs), "n": n},
+        series_per_block=1,
+    )
+    return by_area.assign(
+        **by_distance.data_vars,
+        pointwise_maximum=summary["pointwise_maximum"],
+        negative_amounts=summary["negative_amounts"].sum(along, keep_attrs=True),
+    ).assign_attrs({key: value for key, value in summary.attrs.items() if key.startswith("embedding_")})
+
+
+@task(
+    "moisture.tails",
+    headline=("gpd_shape", "gpd_shape_lower", "gpd_shape_upper", "wet_share", "status"),
+    check=check_models,
+)
+@with_options(Reduction, Fields, Budget, **STUDY)
+def tails(
+    pr: Annotated[
+        xr.DataArray | xr.Dataset | None,
+        Input("dataset", "Gridded rain, or a result of moisture.summarize; without it, the models are simulated."),
+    ] = None,
+    *,
+    probabilities: Annotated[Sequence[_Share], Field(min_length=1, description="Of the quantiles.")] = _PROBABILITIES,
+    tail_share: Annotated[_Share, Field(description="The GPD is fitted to this top share of the values.")] = 0.05,
+    tail_of: Annotated[Literal["all", "wet"], Field(description="Of which values that is a share.")] = "all",
+    wet_threshold: Annotated[float, Field(ge=0, description="A wet value is above this.")] = 0.0,
+    confidence: Annotated[_Share, Field(description="Of all intervals.")] = 0.95,
+    **options: Any,
+) -> xr.Dataset:
+    """Quantiles, maxima and GPD shape against the area of averaging; pointwise maxima; the extremal coefficient.
+
+    After Hewer (2018), §3.4.5-3.4.6. Fields are reduced as they are made or read, and never held together.
+    Intervals allow for dependence within a field and between consecutive fields. What the sample is too small for
+    is NaN.
+    """
+    if isinstance(pr, xr.Dataset) and pr.attrs.get("hyetos_task") == "moisture.summarize":
+        settled = [field.name for group in (Reduction, Fields, Budget) for field in fields(group)]
+        refuse_options(tails, options, settled, "the summary has settled that; give it to moisture.summarize")
+        summary = pr
+    else:
+        summary = summary_of(pr, options, tails)
+    wanted = _Wanted(
+        np.unique(probabilities), summary["n"].values, tail_share, tail_of == "wet", above(wet_threshold), confidence
+    )
+    return _curves(summary, wanted)

@@ -1,0 +1,120 @@
+"""Where a grid is sampled: square windows of several sizes, and pairs of cells at several distances."""
+
+import math
+import warnings
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from hyetos.data import places
+from hyetos.errors import DataWarning, InputError, listed
+from hyetos.kernels.types import Floats, Ints
+
+_EARTH_KM = 6371.0
+# Values kept for each area, and pairs for each lag and direction, over all fields: memory stays level as fields grow.
+_WINDOW_BUDGET, _PAIR_BUDGET = 2**19, 2**16
+_NOT_SPACE = ("member", "lead", "model", "realization")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The two dimensions of a field, and the mean distance between neighbours along each."""
+
+    dims: tuple[Hashable, Hashable]
+    shape: tuple[int, int]
+    steps: tuple[float, float]
+    units: str
+
+    @classmethod
+    def of(cls, pr: xr.DataArray, along: Hashable) -> "Grid":
+        dims = _grid_dims(pr, along)
+        where = places.positions(pr)
+        units = {str(pr[dim].attrs.get("units", "1")) for dim in dims}
+        if where and set(where[0].dims + where[1].dims) == set(dims) and units not in ({"m"}, {"km"}):
+            gaps, unit = _on_sphere(where, dims), "km"
+        elif all(pr[dim].dtype.kind in "fiu" for dim in dims) and len(units) == 1:
+            gaps, unit = [np.abs(np.diff(pr[dim].values.astype(float))) for dim in dims], units.pop()
+        else:
+            gaps, unit = [np.ones(1), np.ones(1)], "1"
+        gaps = [gap[np.isfinite(gap)] for gap in gaps]
+        for dim, gap in zip(dims, gaps, strict=True):
+            if gap.size and not gap.max() > 0:
+                raise InputError(f"the cells along {dim!r} all have one position; mend or drop that coordinate")
+            if gap.size and gap.max() > 1.5 * gap.min():
+                warnings.warn(
+                    f"cells are {gap.min():.3g} to {gap.max():.3g} apart along {dim!r}; areas and distances are those "
+                    "of the mean cell, so a smaller region (bbox) gives sharper curves",
+                    DataWarning,
+                    stacklevel=2,
+                )
+        known = [float(f"{gap.mean():.7g}") for gap in gaps if gap.size] or [1.0]
+        return cls(dims, (pr.sizes[dims[0]], pr.sizes[dims[1]]), (known[0], known[-1]), unit)
+
+
+def _grid_dims(pr: xr.DataArray, along: Hashable) -> tuple[Hashable, Hashable]:
+    others = [dim for dim in pr.dims if dim != along and dim not in _NOT_SPACE]
+    where = places.positions(pr)
+    spanned = list(dict.fromkeys(where[0].dims + where[1].dims)) if where else []
+    if {"y", "x"} <= set(others):
+        return "y", "x"
+    if len(spanned) == 2 and set(spanned) <= set(others):
+        return spanned[0], spanned[1]
+    if len(others) == 2 and places.station_dimension(pr) is None:
+        return others[0], others[1]
+    raise InputError(
+        f"this needs rain on a grid, but its dimensions are {listed(pr.dims)}; give fields whose two horizontal "
+        "dimensions are named y and x, or carry latitude and longitude"
+    )
+
+
+def _on_sphere(where: tuple[xr.DataArray, xr.DataArray], dims: Sequence[Hashable]) -> list[Floats]:
+    lat, lon = (np.radians(part.transpose(*dims).values.astype(float)) for part in xr.broadcast(*where))
+    points = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
+    return [2 * _EARTH_KM * np.arcsin(np.linalg.norm(np.diff(points, axis=axis), axis=-1) / 2) for axis in (0, 1)]
+
+
+def _lattice(rows: int, columns: int, most: int) -> Ints:
+    """At most `most` of the places in a rectangle, evenly spread, as rows of (row, column)."""
+    down = min(max(round(math.sqrt(most * rows / columns)), 1), rows, most)
+    across = min(most // down, columns)
+    picks = [(2 * np.arange(count) + 1) * size // (2 * count) for count, size in ((down, rows), (across, columns))]
+    return np.stack(np.meshgrid(*picks, indexing="ij"), -1).reshape(-1, 2)
+
+
+def windows_of(grid: Grid, fields: int, sides: Sequence[int] | None, most: int | None) -> Ints:
+    """Rows of (first row, first column, side). Windows of one size never overlap."""
+    shortest = min(grid.shape)
+    sides = sorted(set(sides or [*(2**k for k in range(shortest.bit_length())), shortest]))
+    if sides[-1] > shortest:
+        raise InputError(
+            f"a window of side {sides[-1]} does not fit {grid.shape[0]} x {grid.shape[1]} cells; "
+            f"give sides up to {shortest}"
+        )
+    found = []
+    for side in sides:
+        tiles, spare = np.divmod(grid.shape, side)
+        corners = _lattice(tiles[0], tiles[1], most or max(_WINDOW_BUDGET // fields, 1)) * side + spare // 2
+        found.append(np.column_stack([corners, np.full(len(corners), side)]))
+    return np.concatenate(found)
+
+
+def pairs_of(grid: Grid, fields: int, lags: Sequence[int] | None) -> tuple[Ints, Floats]:
+    """Pairs of cells along the columns and along the rows, as (pair, end, row or column), and their distances."""
+    longest = max(grid.shape) - 1
+    if not longest:
+        raise InputError("the fields have one cell; give a grid, or use hyetos.extremes for a single series")
+    if lags is None:
+        lags = np.geomspace(1, max(longest // 2, min(longest, 4)), 12).round().astype(int).tolist()
+    if max(lags) > longest:
+        raise InputError(f"no two cells of a row or column are {max(lags)} apart; give lags up to {longest}")
+    cells, distances = [], []
+    for lag in sorted(set(lags)):
+        for step, shift in zip(grid.steps, lag * np.eye(2, dtype=int), strict=True):
+            rows, columns = grid.shape - shift
+            if min(rows, columns) > 0:
+                first = _lattice(rows, columns, min(max(_PAIR_BUDGET // fields, 4), 256))
+                cells.append(np.stack([first, first + shift], 1))
+                distances += [float(f"{lag * step:.6g}")] * len(first)
+    return np.concatenate(cells), np.array(distances)

@@ -1,0 +1,91 @@
+"""Exact Brown-Resnick fields on small grids."""
+
+import math
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+from threadpoolctl import threadpool_limits
+
+from hyetos.errors import InputError
+from hyetos.kernels.moisture.brown_resnick import log_field
+from hyetos.kernels.types import Floats, Ints
+from hyetos.moisture.options import Realizations, Seed, Shape, Spacing, both, grid_coords
+from hyetos.tasks import task
+from hyetos.wind.embedding import generator
+
+_MOST_CELLS = 4096
+
+
+def _variogram(shape: tuple[int, int], steps: tuple[float, float], alpha: float) -> Floats:
+    return np.hypot(steps[0] * np.arange(shape[0])[:, None], steps[1] * np.arange(shape[1])) ** alpha
+
+
+def _factor(shape: tuple[int, int], steps: tuple[float, float], alpha: float) -> Floats:
+    """A lower triangular root of the covariance of W, which is 0 in the first cell."""
+    from scipy.linalg import LinAlgError, cholesky
+
+    rows, columns = np.indices(shape, np.int16).reshape(2, -1)
+    if alpha == 2:  # W is a plane with a random slope
+        return np.column_stack([steps[1] * columns, steps[0] * rows])
+    table = _variogram(shape, steps, alpha) / 2
+    covariance = table[np.abs(rows[:, None] - rows), np.abs(columns[:, None] - columns)]
+    covariance *= -1
+    covariance += table.reshape(-1, 1)
+    covariance += table.reshape(1, -1)
+    covariance[0, 0] = 1.0  # stands in for 0, and leaves the other cells alone
+    try:
+        with threadpool_limits(1):  # the bits must not depend on the number of threads
+            factor = cholesky(covariance.T, overwrite_a=True, check_finite=False).T
+    except LinAlgError:
+        raise InputError(f"alpha = {alpha!r} is too close to 2 to be told from it; take 2") from None
+    factor[0, 0] = 0.0
+    return np.ascontiguousarray(factor)
+
+
+def _fields(variogram: Floats, seed: int, frechet: bool, numbers: Ints, factor: Floats) -> Floats:
+    factor, variogram = factor.view(), variogram.view()
+    factor.flags.writeable = variogram.flags.writeable = False  # one compiled signature, however they travelled
+    fields = np.empty((numbers.size, variogram.size))
+    for number, field in zip(numbers.tolist(), fields, strict=True):
+        log_field(factor, variogram, generator(seed, number), field)
+    return (np.exp(fields) if frechet else fields).reshape(-1, *variogram.shape)
+
+
+def _check(options: Any) -> None:
+    if (cells := math.prod(both(options.shape))) > _MOST_CELLS:
+        raise InputError(
+            f"exact Brown-Resnick fields can have {_MOST_CELLS:,} cells, such as 64 x 64, not {cells:,}; "
+            "take a smaller shape and a larger spacing"
+        )
+
+
+@task("moisture.brown_resnick", check=_check)
+def brown_resnick(
+    *,
+    shape: Shape = (16, 16),
+    spacing: Spacing = (1.0,),
+    scale: Annotated[float, Field(ge=1e-12, le=1e12, description="The distance at which the variogram is 1.")] = 4.0,
+    alpha: Annotated[float, Field(gt=0, le=2, description="The variogram's exponent.")] = 1.0,
+    margins: Annotated[Literal["frechet", "gumbel"], Field(description="Unit Fréchet, or its logarithm.")] = "frechet",
+    realizations: Realizations = 1,
+    seed: Seed = 0,
+) -> xr.Dataset:
+    """Exact max-stable fields `pr`, with the variogram `E (W(s) - W(t))² = (|s - t| / scale)^alpha`.
+
+    They are the limit of the maxima of χ² fields (Hewer 2018, Eqs. 18 and 39), drawn by extremal functions.
+    """
+    import dask.array as da
+    from dask import delayed
+
+    shape, steps = both(shape), (spacing[0] / scale, spacing[-1] / scale)
+    factor = delayed(_factor, pure=True)(shape, steps, alpha)
+    make = partial(_fields, _variogram(shape, steps, alpha), seed, margins == "frechet")
+    per_block = max(min(2**28 // math.prod(shape) ** 2, 2**14), 1)
+    numbers = da.arange(realizations, chunks=per_block)
+    new = dict(zip("yx", shape, strict=True))
+    fields = da.blockwise(make, "kyx", numbers, "k", factor, None, new_axes=new, meta=np.empty((0, 0, 0)))
+    attrs = {"long_name": f"Brown-Resnick field with {margins.title()} margins", "units": "1"}
+    return xr.Dataset({"pr": (("realization", "y", "x"), fields, attrs)}, grid_coords(shape, spacing, realizations))

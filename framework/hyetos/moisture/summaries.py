@@ -1,0 +1,160 @@
+"""Reducing each field, as it is made or read, to the few numbers that its tails need."""
+
+import inspect
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.data import calendars
+from hyetos.data.chunks import block_shape, rechunk
+from hyetos.data.rain import as_rain, in_mm
+from hyetos.data.series import Output, map_series
+from hyetos.errors import InputError, listed
+from hyetos.kernels.moisture.windows import window_means
+from hyetos.kernels.types import Floats, Ints
+from hyetos.moisture.layout import Grid, pairs_of, windows_of
+from hyetos.moisture.options import Budget, Count, Fields, Model, group_of, with_options
+from hyetos.moisture.simulation import simulate_models
+from hyetos.tasks import Input, task
+
+_Counts = Annotated[Sequence[Count], Field(min_length=1)]
+_MOST_GAPS = 0.1
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """What is kept of each field, and which models make the fields if none are given."""
+
+    sides: Annotated[
+        _Counts | None, Field(description="Of the square windows, in cells; none for 1, 2, 4, ... and the whole grid.")
+    ] = None
+    windows: Annotated[
+        Count | None,
+        Field(description="The most windows of one size in a field; none for as many as give half a million values."),
+    ] = None
+    lags: Annotated[
+        _Counts | None, Field(description="For the extremal coefficient, in cells; none for up to half the grid.")
+    ] = None
+    maxima_of: Annotated[_Counts, Field(description="Maxima are of this many fields.")] = (1, 10, 100, 1000)
+    models: Annotated[
+        Sequence[Model], Field(min_length=1, description="Without input: the models, which share their Gaussian fields.")
+    ] = ("gaussian", "lognormal", "student")
+
+
+# The grid of the thesis's Figs. 3.7-3.11.
+STUDY = {"shape": (125, 125), "spacing": (0.1,), "realizations": 1000}
+
+
+def refuse_options(function: Any, options: Mapping[str, Any], names: Sequence[str], reason: str) -> None:
+    """Options that would have no effect are a misunderstanding, and are not passed over."""
+    defaults = inspect.signature(function).parameters
+    if changed := [name for name in names if not np.array_equal(options[name], defaults[name].default)]:
+        raise InputError(f"{listed(changed)} cannot be set: {reason}")
+
+
+def check_models(options: Any) -> None:
+    group_of(Budget, dict(options)).check(options.models)
+
+
+def _as_fields(data: xr.DataArray | xr.Dataset) -> tuple[xr.DataArray, Hashable]:
+    """Clean rain, and the dimension that counts its fields."""
+    if isinstance(data, xr.Dataset) and "pr" not in data:
+        raise InputError(f"the input has no 'pr'; pass one of its variables ({listed(data.data_vars)})")
+    pr = data["pr"] if isinstance(data, xr.Dataset) else data
+    if not pr.size:
+        raise InputError("the input holds no fields; check the selection")
+    if calendars.time_dimension(pr) is not None:
+        return as_rain(pr), "time"
+    along = next((dim for dim in ("realization", "time", "member") if dim in pr.dims), None)
+    if along is None and pr.ndim > 2:
+        raise InputError(f"none of the dimensions ({listed(pr.dims)}) counts the fields; name it time or realization")
+    if along is None:
+        pr, along = pr.drop_vars("realization", errors="ignore").expand_dims("realization"), "realization"
+    cleaned = in_mm(pr, 1.0)
+    cleaned.attrs = {"units": pr.attrs.get("units", "1")}
+    return cleaned, along
+
+
+def _in_whole_fields(pr: xr.DataArray, along: Hashable, grid: Grid) -> xr.DataArray:
+    """Blocks of many whole fields, from archives with one field to a chunk as from those with one series."""
+    if pr.chunks is None:
+        return pr
+    held = {dim: pr.sizes[dim] if dim in grid.dims else max(parts) for dim, parts in pr.chunksizes.items()}
+    unit = held if all(len(pr.chunksizes[dim]) == 1 for dim in grid.dims) else {dim: held[dim] for dim in grid.dims}
+    block = block_shape(pr.sizes, unit, 8 * pr.dtype.itemsize, first=[along])  # an eighth of a block of series
+    return pr.copy(data=rechunk(pr.variable, block | dict.fromkeys(grid.dims, -1)))
+
+
+def _reduce(windows: Ints, pairs: Ints, fields: Floats) -> dict[str, Any]:
+    means, negatives = np.empty((len(fields), len(windows))), np.empty(len(fields), np.int64)
+    window_means(fields, windows, means, negatives)
+    return {"window_mean": means, "pair_rain": fields[:, pairs[..., 0], pairs[..., 1]], "negative_amounts": negatives}
+
+
+def _pointwise_maxima(pr: xr.DataArray, along: Hashable, blocks: Sequence[int]) -> xr.DataArray:
+    pr = pr.drop_vars([name for name, coord in pr.coords.items() if along in coord.dims])
+    maps = []
+    for n in blocks:
+        first = pr.isel({along: slice(n if n <= pr.sizes[along] else 1)})
+        maps.append(first.fillna(0).max(along, skipna=False).where(first.count(along) >= (1 - _MOST_GAPS) * n))
+        if n > pr.sizes[along]:
+            maps[-1] = xr.full_like(maps[-1], np.nan)
+    maxima = xr.concat(maps, "n").astype(np.float32)
+    return maxima.chunk(n=-1) if maxima.chunks else maxima
+
+
+def summary_of(data: xr.DataArray | xr.Dataset | None, options: Mapping[str, Any], caller: Any) -> xr.Dataset:
+    reduction, budget, fields = (group_of(Reduction, options), group_of(Budget, options), group_of(Fields, options))
+    if data is None:
+        data = simulate_models(tuple(dict.fromkeys(reduction.models)), budget, fields, ("pr",))
+    else:
+        refuse_options(
+            caller, options, ["models", *asdict(budget), *asdict(fields)], "rain is given, so nothing is simulated"
+        )
+    pr, along = _as_fields(data)
+    if "n" in pr.dims:
+        raise InputError("the input has a dimension 'n', which the result needs for itself; rename it")
+    grid, count, units = Grid.of(pr, along), pr.sizes[along], {"units": pr.attrs["units"]}
+    windows = windows_of(grid, count, reduction.sides, reduction.windows)
+    pairs, distances = pairs_of(grid, count, reduction.lags)
+    pr = _in_whole_fields(pr, along, grid)
+    areas = [float(f"{side**2 * grid.steps[0] * grid.steps[1]:.7g}") for side in windows[:, 2]]
+    coords = {
+        "window_row": ("window", windows[:, 0], {"long_name": "first row of the window"}),
+        "window_column": ("window", windows[:, 1], {"long_name": "first column of the window"}),
+        "window_side": ("window", windows[:, 2], {"long_name": "side of the window in cells"}),
+        "window_area": ("window", areas, {"units": "1" if grid.units == "1" else f"{grid.units}2"}),
+        "pair_row": (("pair", "end"), pairs[..., 0]),
+        "pair_column": (("pair", "end"), pairs[..., 1]),
+        "pair_distance": ("pair", distances, {"units": grid.units}),
+    }
+    outputs = {
+        "window_mean": Output(("window",), {"long_name": "mean rain in the window"} | units, np.float32),
+        "pair_rain": Output(("pair", "end"), {"long_name": "rain at each end of a pair"} | units, np.float32),
+        "negative_amounts": Output((), {"long_name": "clearly negative amounts, treated as gaps"}, np.int64),
+    }
+    summary = map_series(partial(_reduce, windows, pairs), [(pr, list(map(str, grid.dims)))], outputs, coords)
+    blocks = sorted(set(reduction.maxima_of))
+    maxima = _pointwise_maxima(pr, along, blocks).transpose("n", ..., *grid.dims)
+    maxima.attrs = {"long_name": "largest rain in the first n fields"} | units
+    summary = summary.assign(pointwise_maximum=maxima).assign_coords(n=("n", blocks, {"long_name": "fields"}))
+    kept = {key: value for key, value in data.attrs.items() if key.startswith("embedding_")}
+    return summary.assign_attrs(kept, field_dimension=along)
+
+
+@task("moisture.summarize", check=check_models)
+@with_options(Reduction, Fields, Budget, **STUDY)
+def summarize(
+    pr: Annotated[xr.DataArray | xr.Dataset | None, Input("dataset", "Gridded rain; without it, the models'.")] = None,
+    **options: Any,
+) -> xr.Dataset:
+    """The costly half of `tails`: each field's means over windows, and its rain at pairs of cells.
+
+    Written to a store, it resumes block by block, so use it for long runs and give the store to `tails`.
+    """
+    return summary_of(pr, options, summarize)
