@@ -94,7 +94,7 @@ def _area_outputs(units: str) -> dict[str, Output]:
 
 def _curves(summary: xr.Dataset, wanted: _Wanted) -> xr.Dataset:
     along = summary.attrs["field_dimension"]
-    sides, distances = summary["window_side"].values, summary["pair_distance"].values
+    sides = summary["window_side"].values
     distinct, first = np.unique(sides, return_index=True)
     n = summary["n"].variable
     by_area = map_series(
@@ -109,18 +109,19 @@ def _curves(summary: xr.Dataset, wanted: _Wanted) -> xr.Dataset:
         },
         series_per_block=1,
     )
+    result = by_area.assign(negative_amounts=summary["negative_amounts"].sum(along, keep_attrs=True))
+    if "pair_rain" not in summary:
+        return result
+    distances = summary["pair_distance"]
     by_distance = map_series(
-        partial(_against_distance, distances, wanted),
+        partial(_against_distance, distances.values, wanted),
         [(summary["pair_rain"], [along, "pair", "end"])],
         _estimated("extremal_coefficient", ("n", "distance"), "extremal coefficient of the maxima of n fields"),
-        {"distance": ("distance", np.unique(distances), summary["pair_distance"].attrs), "n": n},
+        {"distance": ("distance", np.unique(distances), distances.attrs), "n": n},
         series_per_block=1,
     )
-    return by_area.assign(
-        **by_distance.data_vars,
-        pointwise_maximum=summary["pointwise_maximum"],
-        negative_amounts=summary["negative_amounts"].sum(along, keep_attrs=True),
-    ).assign_attrs({key: value for key, value in summary.attrs.items() if key.startswith("embedding_")})
+    kept = {key: value for key, value in summary.attrs.items() if key.startswith("embedding_")}
+    return result.assign({**by_distance.data_vars, "pointwise_maximum": summary["pointwise_maximum"]}).assign_attrs(kept)
 
 
 @task(
@@ -132,7 +133,7 @@ def _curves(summary: xr.Dataset, wanted: _Wanted) -> xr.Dataset:
 def tails(
     pr: Annotated[
         xr.DataArray | xr.Dataset | None,
-        Input("dataset", "Gridded rain, or a result of moisture.summarize; without it, the models are simulated."),
+        Input("dataset", "Gridded rain, or a result of sample or summarize; without it, the models are simulated."),
     ] = None,
     *,
     probabilities: Annotated[Sequence[_Share], Field(min_length=1, description="Of the quantiles.")] = _PROBABILITIES,

@@ -50,9 +50,11 @@ class Sample:
     def of(cls, means: Floats, confidence: float) -> "Sample":
         valid = ~np.isnan(means)
         present = valid.any(1)
-        values, runs = means[valid], np.repeat(runs_of(present), valid.sum(1))
-        order = np.argsort(values)
-        return cls(values[order], runs[order], np.bincount(runs), int(present.sum()), confidence)
+        runs = np.repeat(runs_of(present), valid.sum(1))
+        # Amounts order as their bits do, and sorting those with the run attached is far quicker than argsort.
+        keys = np.sort(np.abs(means[valid], dtype=np.float32).view(np.int32).astype(np.int64) << 32 | runs)
+        values = (keys >> 32).astype(np.int32).view(np.float32).astype(float)
+        return cls(values, keys & 0xFFFFFFFF, np.bincount(runs), int(present.sum()), confidence)
 
     def at(self, probability: float) -> float:
         """The quantile, interpolated as by NumPy."""
@@ -104,7 +106,6 @@ class Sample:
         scale, shape, error, verdict = fit_excesses(excesses)
         if verdict != status.OK:
             return _NONE, np.nan, threshold, excesses.size, verdict
-        # Tied values come in any order, but bring equal terms, so each run's sum has the same bits.
         influence = np.bincount(self.runs[start:], shape_influence(excesses / scale, shape), self.run_sizes.size)
         # Dependence only widens an interval; a narrower one is the chance of few excesses.
         half = np.maximum(_half_width(influence, self.confidence), error * special.ndtri((1 + self.confidence) / 2))

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
@@ -45,13 +45,13 @@ def _factor(shape: tuple[int, int], steps: tuple[float, float], alpha: float) ->
     return np.ascontiguousarray(factor)
 
 
-def _fields(variogram: Floats, seed: int, frechet: bool, numbers: Ints, factor: Floats) -> Floats:
+def _fields(variogram: Floats, seed: int, numbers: Ints, factor: Floats) -> Floats:
     factor, variogram = factor.view(), variogram.view()
     factor.flags.writeable = variogram.flags.writeable = False  # one compiled signature, however they travelled
     fields = np.empty((numbers.size, variogram.size))
     for number, field in zip(numbers.tolist(), fields, strict=True):
         log_field(factor, variogram, generator(seed, number), field)
-    return (np.exp(fields) if frechet else fields).reshape(-1, *variogram.shape)
+    return np.exp(fields).reshape(-1, *variogram.shape)
 
 
 def _check(options: Any) -> None:
@@ -69,23 +69,22 @@ def brown_resnick(
     spacing: Spacing = (1.0,),
     scale: Annotated[float, Field(ge=1e-12, le=1e12, description="The distance at which the variogram is 1.")] = 4.0,
     alpha: Annotated[float, Field(gt=0, le=2, description="The variogram's exponent.")] = 1.0,
-    margins: Annotated[Literal["frechet", "gumbel"], Field(description="Unit Fréchet, or its logarithm.")] = "frechet",
     realizations: Realizations = 1,
     seed: Seed = 0,
 ) -> xr.Dataset:
     """Exact max-stable fields `pr`, with the variogram `E (W(s) - W(t))² = (|s - t| / scale)^alpha`.
 
-    They are the limit of the maxima of χ² fields (Hewer 2018, Eqs. 18 and 39), drawn by extremal functions.
+    The margins are unit Fréchet (Hewer 2018, Eq. 18); the logarithm is the limit of the maxima of χ² fields (Eq. 39).
     """
     import dask.array as da
     from dask import delayed
 
     shape, steps = both(shape), (spacing[0] / scale, spacing[-1] / scale)
     factor = delayed(_factor, pure=True)(shape, steps, alpha)
-    make = partial(_fields, _variogram(shape, steps, alpha), seed, margins == "frechet")
+    make = partial(_fields, _variogram(shape, steps, alpha), seed)
     per_block = max(min(2**28 // math.prod(shape) ** 2, 2**14), 1)
     numbers = da.arange(realizations, chunks=per_block)
     new = dict(zip("yx", shape, strict=True))
     fields = da.blockwise(make, "kyx", numbers, "k", factor, None, new_axes=new, meta=np.empty((0, 0, 0)))
-    attrs = {"long_name": f"Brown-Resnick field with {margins.title()} margins", "units": "1"}
+    attrs = {"long_name": "Brown-Resnick field with unit Fréchet margins", "units": "1"}
     return xr.Dataset({"pr": (("realization", "y", "x"), fields, attrs)}, grid_coords(shape, spacing, realizations))

@@ -15,8 +15,9 @@ from hyetos.data.chunks import block_shape, rechunk
 from hyetos.data.rain import as_rain, in_mm
 from hyetos.data.series import Output, map_series
 from hyetos.errors import InputError, listed
+from hyetos.kernels.amounts import rejected
 from hyetos.kernels.moisture.windows import window_means
-from hyetos.kernels.types import Floats, Ints
+from hyetos.kernels.types import Bools, Floats, Ints
 from hyetos.moisture.layout import Grid, pairs_of, windows_of
 from hyetos.moisture.options import Budget, Count, Fields, Model, group_of, with_options
 from hyetos.moisture.simulation import simulate_models
@@ -24,6 +25,7 @@ from hyetos.tasks import Input, task
 
 _Counts = Annotated[Sequence[Count], Field(min_length=1)]
 _MOST_GAPS = 0.1
+_NEGATIVE = {"long_name": "clearly negative amounts, treated as gaps"}
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def _as_fields(data: xr.DataArray | xr.Dataset) -> tuple[xr.DataArray, Hashable]
         raise InputError("the input holds no fields; check the selection")
     if calendars.time_dimension(pr) is not None:
         return as_rain(pr), "time"
-    along = next((dim for dim in ("realization", "time", "member") if dim in pr.dims), None)
+    along = next((dim for dim in ("sample", "realization", "time", "member") if dim in pr.dims), None)
     if along is None and pr.ndim > 2:
         raise InputError(f"none of the dimensions ({listed(pr.dims)}) counts the fields; name it time or realization")
     if along is None:
@@ -108,6 +110,20 @@ def _pointwise_maxima(pr: xr.DataArray, along: Hashable, blocks: Sequence[int]) 
     return maxima.chunk(n=-1) if maxima.chunks else maxima
 
 
+def _of_points(pr: xr.DataArray, blocks: Sequence[int]) -> xr.Dataset:
+    """Independent values at a point are their own summary: one window, of no area."""
+    negative = xr.apply_ufunc(_is_rejected, pr, dask="parallelized", output_dtypes=[bool])
+    return xr.Dataset(
+        {"window_mean": pr.expand_dims("window"), "negative_amounts": negative.drop_attrs().assign_attrs(_NEGATIVE)},
+        {"window_side": ("window", [1]), "window_area": ("window", [0.0]), "n": ("n", blocks, {"long_name": "values"})},
+        {"field_dimension": "sample"},
+    )
+
+
+def _is_rejected(values: Floats) -> Bools:
+    return values.astype(float).view(np.int64) == rejected().view(np.int64)
+
+
 def summary_of(data: xr.DataArray | xr.Dataset | None, options: Mapping[str, Any], caller: Any) -> xr.Dataset:
     reduction, budget, fields = (group_of(Reduction, options), group_of(Budget, options), group_of(Fields, options))
     if data is None:
@@ -119,6 +135,10 @@ def summary_of(data: xr.DataArray | xr.Dataset | None, options: Mapping[str, Any
     pr, along = _as_fields(data)
     if "n" in pr.dims:
         raise InputError("the input has a dimension 'n', which the result needs for itself; rename it")
+    blocks = sorted(set(reduction.maxima_of))
+    if along == "sample" and not {"y", "x"} <= set(pr.dims):
+        refuse_options(caller, options, ["sides", "windows", "lags"], "values along 'sample' have no grid")
+        return _of_points(pr, blocks)
     grid, count, units = Grid.of(pr, along), pr.sizes[along], {"units": pr.attrs["units"]}
     windows = windows_of(grid, count, reduction.sides, reduction.windows)
     pairs, distances = pairs_of(grid, count, reduction.lags)
@@ -136,10 +156,9 @@ def summary_of(data: xr.DataArray | xr.Dataset | None, options: Mapping[str, Any
     outputs = {
         "window_mean": Output(("window",), {"long_name": "mean rain in the window"} | units, np.float32),
         "pair_rain": Output(("pair", "end"), {"long_name": "rain at each end of a pair"} | units, np.float32),
-        "negative_amounts": Output((), {"long_name": "clearly negative amounts, treated as gaps"}, np.int64),
+        "negative_amounts": Output((), _NEGATIVE, np.int64),
     }
     summary = map_series(partial(_reduce, windows, pairs), [(pr, list(map(str, grid.dims)))], outputs, coords)
-    blocks = sorted(set(reduction.maxima_of))
     maxima = _pointwise_maxima(pr, along, blocks).transpose("n", ..., *grid.dims)
     maxima.attrs = {"long_name": "largest rain in the first n fields"} | units
     summary = summary.assign(pointwise_maximum=maxima).assign_coords(n=("n", blocks, {"long_name": "fields"}))
