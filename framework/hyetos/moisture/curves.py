@@ -73,7 +73,9 @@ def _against_distance(distances: Floats, wanted: _Wanted, pairs: Floats) -> dict
 
 
 def _estimated(name: str, dims: tuple[str, ...], long_name: str, units: str = "1") -> dict[str, Output]:
-    return {name + suffix: Output(dims, {"long_name": long_name + end, "units": units}) for suffix, end in _ENDS.items()}
+    return {
+        name + suffix: Output(dims, {"long_name": long_name + end, "units": units}) for suffix, end in _ENDS.items()
+    }
 
 
 def _area_outputs(units: str) -> dict[str, Output]:
@@ -121,7 +123,9 @@ def _curves(summary: xr.Dataset, wanted: _Wanted) -> xr.Dataset:
         series_per_block=1,
     )
     kept = {key: value for key, value in summary.attrs.items() if key.startswith("embedding_")}
-    return result.assign({**by_distance.data_vars, "pointwise_maximum": summary["pointwise_maximum"]}).assign_attrs(kept)
+    return result.assign({**by_distance.data_vars, "pointwise_maximum": summary["pointwise_maximum"]}).assign_attrs(
+        kept
+    )
 
 
 @task(

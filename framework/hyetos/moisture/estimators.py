@@ -5,6 +5,7 @@ between runs of consecutive fields, never from the number of values.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -49,7 +50,7 @@ class Sample:
     @classmethod
     def of(cls, means: Floats, confidence: float) -> "Sample":
         valid = ~np.isnan(means)
-        present = valid.any(1)
+        present = np.asarray(valid.any(1))
         runs = np.repeat(runs_of(present), valid.sum(1))
         # Amounts order as their bits do, and sorting those with the run attached is far quicker than argsort.
         keys = np.sort(np.abs(means[valid], dtype=np.float32).view(np.int32).astype(np.int64) << 32 | runs)
@@ -106,7 +107,7 @@ class Sample:
         scale, shape, error, verdict = fit_excesses(excesses)
         if verdict != status.OK:
             return _NONE, np.nan, threshold, excesses.size, verdict
-        influence = np.bincount(self.runs[start:], shape_influence(excesses / scale, shape), self.run_sizes.size)
+        influence: Any = np.bincount(self.runs[start:], shape_influence(excesses / scale, shape), self.run_sizes.size)
         # Dependence only widens an interval; a narrower one is the chance of few excesses.
         half = np.maximum(_half_width(influence, self.confidence), error * special.ndtri((1 + self.confidence) / 2))
         return (shape, shape - half, shape + half), scale, threshold, excesses.size, verdict
@@ -119,7 +120,7 @@ def extremal_coefficients(pairs: Floats, blocks: Ints, wet_threshold: float, con
     field stays below with the chance `exp(-1/n)`. For independent fields the powers of n cancel, so no maxima need
     be formed, and every field counts.
     """
-    valid = ~np.isnan(pairs).any(-1)
+    valid: Any = ~np.isnan(pairs).any(-1)
     pairs = np.where(valid[..., None], pairs, np.nan)
     ranked, counts, runs = np.sort(pairs, axis=0), valid.sum(0), runs_of(valid.any(1))
     found = []
@@ -129,7 +130,7 @@ def extremal_coefficients(pairs: Floats, blocks: Ints, wet_threshold: float, con
         usable = (exceedances >= _FEWEST_EXCEEDANCES) & (levels > wet_threshold).all(-1)
         first, second = (pairs[:, usable, end] > levels[usable, end] for end in (0, 1))
         tallies = ((first | second).sum(1), (first.sum(1) + second.sum(1)) / 2, valid[:, usable].sum(1))
-        either, one, total = (np.bincount(runs, tally) for tally in tallies)
+        either, one, total = (np.bincount(runs, tally).astype(float) for tally in tallies)
         found.append(_coefficient(either, one, total, confidence) if one.any() else _NONE)
     return found
 
@@ -139,7 +140,8 @@ def _coefficient(either: Floats, one: Floats, total: Floats, confidence: float) 
     if not joint:
         return _NONE
     theta = np.log(joint) / np.log(single)
-    influence = ((total - either) / joint - theta * (total - one) / single) / (total.sum() * np.log(single))
+    changes = ((total - either) / joint - total) - theta * ((total - one) / single - total)
+    influence = changes / (total.sum() * np.log(single))
     # Without a single joint or lone exceedance the runs do not scatter; the rule of three bounds that case.
     half = np.maximum(_half_width(influence, confidence), -np.log((1 - confidence) / 2) / one.sum())
     return theta, theta - half, theta + half

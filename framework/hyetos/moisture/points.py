@@ -56,7 +56,9 @@ def _draw(model: str, budget: Budget, root: Floats, names: Sequence[str], seed: 
 def _check(options: Any) -> None:
     check_model(options)
     if options.model == "wilson_toumi":
-        idle = [name for name, value in vars(Budget()).items() if name not in _OF_PRODUCTS and dict(options)[name] != value]
+        idle = [
+            name for name, value in vars(Budget()).items() if name not in _OF_PRODUCTS and dict(options)[name] != value
+        ]
         if idle := idle + [name for name in options.variables if name != "pr"]:
             raise InputError(
                 f"wilson_toumi is a product of three independent standard normal values, and has no {listed(idle)}; "

@@ -20,7 +20,7 @@ from hyetos.wind.realizations import map_realizations
 def _draw(
     models: Sequence[str], budget: Budget, fields: Fields, names: Sequence[str], factor: Factor, numbers: range
 ) -> dict[str, Floats]:
-    block = {name: np.empty((len(numbers), len(models), *factor.shape)) for name in names}
+    block: dict[str, Floats] = {name: np.empty((len(numbers), len(models), *factor.shape)) for name in names}
     for row, number in enumerate(numbers):
         latent, efficiency = factor.draw(fields.seed, number), modulation.efficiency(budget, fields, number)
         for column, model in enumerate(models):

@@ -44,7 +44,8 @@ class Reduction:
     ] = None
     maxima_of: Annotated[_Counts, Field(description="Maxima are of this many fields.")] = (1, 10, 100, 1000)
     models: Annotated[
-        Sequence[Model], Field(min_length=1, description="Without input: the models, which share their Gaussian fields.")
+        Sequence[Model],
+        Field(min_length=1, description="Without input: the models, which share their Gaussian fields."),
     ] = ("gaussian", "lognormal", "student")
 
 
@@ -103,7 +104,7 @@ def _pointwise_maxima(pr: xr.DataArray, along: Hashable, blocks: Sequence[int]) 
     maps = []
     for n in blocks:
         first = pr.isel({along: slice(n if n <= pr.sizes[along] else 1)})
-        maps.append(first.fillna(0).max(along, skipna=False).where(first.count(along) >= (1 - _MOST_GAPS) * n))
+        maps.append(first.fillna(0).max([along], skipna=False).where(first.count([along]) >= (1 - _MOST_GAPS) * n))
         if n > pr.sizes[along]:
             maps[-1] = xr.full_like(maps[-1], np.nan)
     maxima = xr.concat(maps, "n").astype(np.float32)

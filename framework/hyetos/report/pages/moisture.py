@@ -1,0 +1,169 @@
+"""Pages of the moisture-budget tasks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colors, ticker
+
+from hyetos.report.sections import Section, can_map, draw_map, panels, place_dims, thinned
+from hyetos.report.summary import place_label, sample_places
+from hyetos.tasks import options_of
+
+_MOST_CURVES, _MOST_FIELDS = 4, 3
+Places = list[tuple[str, xr.Dataset]]
+
+
+def _label(name: str, array: xr.DataArray) -> str:
+    units = array.attrs.get("units", "1")
+    return name if units == "1" else f"{name} ({units.replace('m2', 'm²')})"
+
+
+def _style(name: str, values: np.ndarray) -> dict[str, Any]:
+    values = values[np.isfinite(values)]
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+    if name == "pr":
+        return {"cmap": "Blues", "norm": colors.PowerNorm(0.5, low, high or 1)}
+    reach = max(-low, high)
+    signed = {"cmap": "BrBG" if name == "humidity" else "RdBu", "vmin": -reach, "vmax": reach}
+    return signed if low < 0 else {"cmap": "YlGnBu", "vmin": low, "vmax": high}
+
+
+def _row_of_maps(figure: Any, row: list[Any], fields: dict[str, xr.DataArray], name: str, shared: bool = True) -> None:
+    """Maps under their titles, with one colour bar or one each."""
+    fields = {title: thinned(field) for title, field in fields.items()}
+    everything = np.array([field.values for field in fields.values()])
+    for axes, (title, field) in zip(row, fields.items(), strict=True):
+        axes.set_aspect("equal")
+        drawn = draw_map(axes, field, **_style(name, everything if shared else field.values))
+        axes.set_title(title)
+        if not shared or axes is row[-1]:
+            figure.colorbar(drawn, ax=row if shared else axes, label=_label("rain" if name == "pr" else name, field))
+
+
+def _fields(result: xr.Dataset) -> list[Section]:
+    count = min(result.sizes["realization"], _MOST_FIELDS)
+    sections = []
+    for name in sorted(map(str, result), key=lambda name: (name != "pr", name != "humidity", name)):
+        if result[name].ndim == 3:
+            figure, row = panels(count, width=4.0, height=3.4)
+            _row_of_maps(figure, row, {f"realization {k}": result[name][k] for k in range(count)}, name)
+            title = result[name].attrs["long_name"]
+            text = "The colours follow the square root of the rain." if name == "pr" else ""
+            if name == "pr" and "humidity" not in result and result.attrs["hyetos_task"] == "moisture.simulate":
+                text += " For maps of the humidity, simulate with --variables humidity."
+            sections.append(Section(title[0].upper() + title[1:], text, figure))
+    return sections
+
+
+def _sample(result: xr.Dataset) -> list[Section]:
+    values = np.sort(result["pr"][: 2**20].values)[::-1]
+    ranks = np.unique(np.geomspace(1, max(int(np.sum(values > 0)), 1), 400).astype(int))
+    figure, (axes,) = panels(1)
+    axes.semilogy(values[ranks - 1], ranks / (values.size + 1), ".", markersize=3)
+    axes.set(xlabel="rain", ylabel="chance of more")
+    return [Section("Distribution", f"Of {values.size:,} values. An exponential tail is a straight line.", figure)]
+
+
+def _curve(axes: Any, place: xr.Dataset, name: str, along: str, label: str, color: str) -> None:
+    x, middle, lower, upper = (place[key].values for key in (along, name, f"{name}_lower", f"{name}_upper"))
+    if axes.get_yscale() == "log":
+        middle, lower, upper = (np.where(values > 0, values, np.nan) for values in (middle, lower, upper))
+    if np.isfinite(middle).any():
+        if x[0] == 0:  # point values have no area to draw a band over
+            axes.errorbar(x, middle, np.abs([middle - lower, upper - middle]), color=color, linestyle="")
+        axes.plot(x, middle, ".-", color=color, label=label)
+        axes.fill_between(x, lower, upper, color=color, alpha=0.2, linewidth=0)
+    axes.set(xscale="log" if x[0] > 0 else "linear", xlabel=_label(along, place[along]))
+
+
+def _families(places: Places, name: str, dim: str, along: str, ylabel: str, **style: Any) -> Any:
+    """A panel for each place, with a curve for each value along `dim`."""
+    figure, grid = panels(len(places), columns=2 if len(places) == 4 else 3, height=3.4)
+    if not any((place[name] > 0).any() for _, place in places):
+        style = {}
+    for axes, (title, place) in zip(grid, places, strict=True):
+        axes.set(title=title, ylabel=_label(ylabel, place[name]), **style)
+        if axes is not grid[0]:
+            axes.sharey(grid[0])
+        for k, value in reversed(list(enumerate(place[dim].values))):
+            label = f"n = {value}" if dim == "n" else f"{value:g}"
+            _curve(axes, place.isel({dim: k}), name, along, label, f"C{k}")
+        if not axes.lines:
+            axes.set(xscale="linear", xticks=[])
+            axes.text(0.5, 0.5, "too few wet fields", ha="center", transform=axes.transAxes)
+        if axes.get_yscale() == "log":
+            axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+            axes.yaxis.set_minor_formatter(ticker.NullFormatter())
+    if grid[0].get_yscale() == "log":  # a lower limit close to 0 would squeeze the curves
+        middles = np.concatenate([place[name].values.ravel() for _, place in places])
+        grid[0].set_ylim(bottom=max(grid[0].get_ylim()[0], middles[middles > 0].min() / 3))
+    if handles := dict(zip(*grid[0].get_legend_handles_labels()[::-1], strict=True)):
+        figure.legend(handles.values(), handles, loc="outside right upper")
+    return figure
+
+
+def _shapes(places: Places) -> Any:
+    figure, (axes,) = panels(1, width=5.0)
+    for k, (title, place) in enumerate(places):
+        _curve(axes, place, "gpd_shape", "area", title, f"C{k}")
+    axes.axhline(0, color="0.4", linewidth=0.8)
+    axes.set_ylabel("GPD shape")
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()
+    return figure
+
+
+def _pointwise(places: Places) -> Iterator[Section]:
+    for title, place in places:
+        maxima = place["pointwise_maximum"]
+        maps = {f"n = {n}": field for n in maxima["n"].values if (field := maxima.sel(n=n)).notnull().any()}
+        maps = dict(list(maps.items())[-4:])
+        if maps and can_map(maxima[0]):
+            figure, row = panels(len(maps), columns=2 if len(maps) == 4 else 3, width=4.0, height=3.2)
+            _row_of_maps(figure, row, maps, "pr", shared=False)
+            text = "The largest rain in each cell over the first n fields."
+            yield Section("Pointwise maxima" + (f": {title}" if title else ""), text, figure)
+
+
+def _tails(result: xr.Dataset) -> Iterator[Section]:
+    options, dims = options_of(result, "moisture.tails"), place_dims(result["status"], "area")
+    chosen = [result.isel(index).compute() for index in sample_places(result, dims, _MOST_CURVES)]
+    places = [(place_label(place, dims)[:48], place) for place in chosen]
+    level = f"{100 * options['confidence']:g} %"
+    negative = int(result["negative_amounts"].sum())
+    yield Section(
+        "Quantiles against area",
+        f"Quantiles of the mean rain over a square, dry ones included, with {level} confidence intervals. "
+        "A quantile of 0 is not drawn.",
+        _families(places, "areal_quantile", "probability", "area", "mean rain", yscale="log"),
+        warning=f"{negative:,} clearly negative amounts were treated as gaps." if negative else "",
+    )
+    yield Section(
+        "GPD shape against area",
+        f"Fitted to the top {100 * options['tail_share']:g} % of {options['tail_of']} values, with {level} confidence "
+        "intervals. Above 0 the tail looks heavy, below 0 bounded.",
+        _shapes(places),
+    )
+    yield Section(
+        "Maxima against area",
+        f"The median of the maximum of n independent fields, and the range that holds {level} of such maxima.",
+        _families(places, "areal_maximum", "n", "area", "largest mean rain", yscale="log"),
+    )
+    if "extremal_coefficient" in result:
+        yield Section(
+            "Extremal coefficient against distance",
+            "Of the maxima of n fields: 1 where two cells have their extremes together, 2 where they are independent.",
+            _families(places, "extremal_coefficient", "n", "distance", "extremal coefficient", ylim=(0.98, 2.02)),
+        )
+        yield from _pointwise(places)
+
+
+PAGES = {
+    "moisture.simulate": _fields,
+    "moisture.brown_resnick": _fields,
+    "moisture.sample": _sample,
+    "moisture.tails": _tails,
+}
