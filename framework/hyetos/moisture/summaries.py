@@ -66,6 +66,8 @@ def check_models(options: Any) -> None:
 
 def _as_fields(data: xr.DataArray | xr.Dataset) -> tuple[xr.DataArray, Hashable]:
     """Clean rain, and the dimension that counts its fields."""
+    if not isinstance(data, xr.DataArray | xr.Dataset):
+        raise InputError(f"pr must be an xarray object, not {type(data).__name__}; hyetos.open_dataset opens files")
     if isinstance(data, xr.Dataset) and "pr" not in data:
         raise InputError(f"the input has no 'pr'; pass one of its variables ({listed(data.data_vars)})")
     pr = data["pr"] if isinstance(data, xr.Dataset) else data
