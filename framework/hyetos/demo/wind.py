@@ -1,27 +1,34 @@
-"""Simulated wind fields, beside the model that they are drawn from."""
+"""Simulated wind fields, and the model fitted to them beside the one that they were drawn from."""
 
 from pathlib import Path
 
 import pandas as pd
 
 from hyetos.data.results import open_result
-from hyetos.wind import covariance
 
-REPORTS = ("wind.zarr",)
+REPORTS = ("wind_fit.zarr",)
+_TRUTH = {"nu": 1.5, "ratio": 0.6, "rho": 0.3, "r1": 0.3, "r2": 0.2, "theta": 0.5}
 _JOB = """\
 # Synthetic data. Run this again with: hyetos run wind.yaml
-task: wind.simulate
-output: wind.zarr
-options: {shape: [96, 96], nu: 2.5, r1: 0.3, r2: 0.2, theta: 0.5, sigma_chi: 0.5, rho: 0.3, realizations: 8}
+steps:
+  - task: wind.simulate
+    output: wind.zarr
+    options: {{realizations: 8, nu: {nu}, sigma_chi: {ratio}, rho: {rho}, r1: {r1}, r2: {r2}, theta: {theta}}}
+  - task: wind.fit
+    input: wind.zarr
+    output: wind_fit.zarr
+    options: {{lags: 15, pool: true, bootstrap: 10}}
 """
 
 
 def prepare(folder: Path) -> str:
-    return _JOB
+    return _JOB.format(**_TRUTH)
 
 
 def compare(folder: Path) -> tuple[str, pd.DataFrame]:
-    fields = open_result(folder / "wind.zarr").compute()
-    truth = covariance(nu=2.5, r1=0.3, r2=0.2, theta=0.5, sigma_chi=0.5, rho=0.3)
-    rows = [(name, float(truth.loc[name, name]), float((field**2).mean())) for name, field in fields.items()]
-    return "variances of 8 simulated fields", pd.DataFrame(rows, columns=["variable", "truth", "simulated"])
+    fitted = open_result(folder / "wind_fit.zarr").compute()
+    rows = [
+        (name, truth, float(fitted[name]), float(fitted["standard_error"].loc[name])) for name, truth in _TRUTH.items()
+    ]
+    table = pd.DataFrame(rows, columns=["parameter", "truth", "fitted", "standard error"])
+    return "the model of 8 simulated fields, with bootstrap errors", table

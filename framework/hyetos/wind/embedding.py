@@ -158,7 +158,7 @@ class Correlations:
             radius = radii[min(above.max(initial=0) + 1, len(radii) - 1), 0]
             extent = np.maximum(extent, radius * np.hypot(*inverse.T)[::-1])
         offsets = [(abs(term.y), abs(term.x)) for pair in self.pairs for term, _ in pair[0].terms]
-        rows, columns = np.ceil((extent + 2 * np.max([(0, 0), *offsets], axis=0)) / self.spacing)
+        rows, columns = np.ceil((extent + 2 * np.max([(0, 0), *offsets], axis=0)) / np.abs(self.spacing))
         return int(rows), int(columns)
 
     def echo(self, shape: tuple[int, int], torus: tuple[int, int]) -> float:

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from hyetos.errors import InputError
 from hyetos.options import Options
-from hyetos.wind.operators import WIND, Operator, cell_derivatives
+from hyetos.wind.operators import PARTS, WIND, Operator, cell_derivatives
 from hyetos.wind.potentials import Component, Potentials
 
 Name = Literal["psi", "chi", "u", "v", "vorticity", "divergence"]
@@ -42,6 +42,10 @@ ATTRS: dict[str, dict[str, str]] = {
     "v": {"long_name": "wind along y", "units": "m s-1"},
     "vorticity": {"long_name": "relative vorticity", "units": "s-1"},
     "divergence": {"long_name": "divergence of the wind", "units": "s-1"},
+} | {
+    f"{name}_{part}": {"long_name": f"{part} wind along {axis}", "units": "m s-1"}
+    for name, axis in ("ux", "vy")
+    for part in ("rotational", "divergent")
 }
 
 
@@ -88,7 +92,9 @@ class Parameters(Options):
 def choose(names: Sequence[str] | None, nu: float, cells: Sequence[float] | None = None) -> dict[str, Operator]:
     """The variables asked for, in the standard order, or all that exist. `cells` is the spacing of cell values."""
     known = WIND | (cell_derivatives(*cells) if cells else {})
-    chosen = {name: each for name, each in known.items() if (name in names if names else each.order < nu)}
+    if not names:
+        return {name: each for name, each in known.items() if each.order < nu}
+    chosen = {name: each for name, each in (known | PARTS).items() if name in names}
     for name, variable in chosen.items():
         if variable.order >= nu:
             remedy = (

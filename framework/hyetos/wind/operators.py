@@ -84,6 +84,7 @@ WIND = {
     "vorticity": _PSI.laplacian(),
     "divergence": _CHI.laplacian(),
 }
+PARTS = {"u_rotational": -_PSI.dy(), "v_rotational": _PSI.dx(), "u_divergent": _CHI.dx(), "v_divergent": _CHI.dy()}
 
 
 def cell_derivatives(dy: float, dx: float) -> dict[str, Operator]:

@@ -1,33 +1,165 @@
-"""Pages of the wind tasks."""
+"""Pages of the wind tasks, after Figs. 2.1, 2.4 and 2.5 of Hewer (2018)."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hyetos.report.sections import Section, draw_map, panels
+from hyetos.errors import InputError
+from hyetos.kernels.status import OK
+from hyetos.report.pages.wind_maps import field_maps, site_dims
+from hyetos.report.sections import Section, panels
+from hyetos.report.summary import in_words, place_label, sample_places
+from hyetos.wind import covariance, simulate
+from hyetos.wind.conditioning import ERROR, MODEL
+from hyetos.wind.grid import MOST_DISTORTION
+from hyetos.wind.model import ATTRS
 
-_ARROWS = 22
+_BOXES = ("nu", "ratio", "rho", "r1", "r2", "theta")
+_ARROWS = " Arrows show the rotational wind with the streamfunction and the divergent wind with the velocity potential"
+_ARROWS += " where the result holds them, and otherwise the whole wind."
 
 
-def _arrows(axes: Any, fields: xr.Dataset) -> None:
-    step = math.ceil(max(fields["u"].shape) / _ARROWS)
-    few = fields.isel(dict.fromkeys(fields["u"].dims, slice(step // 2, None, step)))
-    axes.quiver(few["x"], few["y"], few["u"], few["v"], pivot="middle", width=0.004)
+def _one_field(result: xr.Dataset, dims: list[Any]) -> tuple[xr.Dataset, str]:
+    """The first field with a result, and words to say which it is."""
+    field = result.isel(sample_places(result, dims, 1)[0]) if dims else result
+    count = math.prod(result.sizes[dim] for dim in dims)
+    return field, f" This is {place_label(field, dims) or 'one field'}, of {count:,} fields." if count > 1 else ""
+
+
+def _warning(result: xr.Dataset, *others: str) -> str:
+    failed = int((result["status"] != OK).sum())
+    notes = [f"{failed:,} of {result['status'].size:,} fields are flagged; see the status counts."] if failed else []
+    if (distortion := result.attrs.get("grid_distortion", 0)) > MOST_DISTORTION:
+        notes.append(f"The region is too large to be flat: distances are wrong by up to {distortion:.0%}.")
+    return " ".join(filter(None, [*notes, *others]))
 
 
 def _simulate(result: xr.Dataset) -> list[Section]:
-    fields = result.isel(realization=0).compute()
-    figure, grid = panels(len(fields), columns=2, width=5.2, height=4.2)
-    for axes, field in zip(grid, fields.values(), strict=True):
-        limit = float(np.abs(field).max()) or 1.0
-        figure.colorbar(draw_map(axes, field, cmap="RdBu_r", vmin=-limit, vmax=limit), label=field.attrs["units"])
-        axes.set(title=field.attrs["long_name"], aspect="equal")
-        if {"u", "v"} <= set(fields):
-            _arrows(axes, fields)
     text = f"No correlation is further than {result.attrs['embedding_error']:.1e} from the model's."
-    return [Section("The first realization", text, figure)]
+    return [Section("The first realization", text, field_maps(result.isel(realization=0), list(result)))]
 
 
-PAGES = {"wind.simulate": _simulate}
+def _model_correlation(field: xr.Dataset, model: dict[str, Any]) -> Any:
+    wind = covariance(field["lag_x"], field["lag_y"], variables=["u", "v"], **model).values
+    centre = wind[wind.shape[0] // 2, wind.shape[1] // 2]
+    centre += float(field["nugget"]) * np.eye(2)
+    wind = wind / np.sqrt(np.outer(np.diag(centre), np.diag(centre)))
+    return wind[..., 0, 0], wind[..., 0, 1], wind[..., 1, 1]
+
+
+def _correlations(field: xr.Dataset, model: dict[str, Any] | None) -> Any:
+    rows = {"empirical": field["correlation"].transpose("components", "lag_y", "lag_x").values}
+    if model:
+        rows["fitted"] = _model_correlation(field, model)
+    figure, grid = panels(3 * len(rows), width=3.6, height=3.3)
+    far = field["lag_x"].attrs["units"] == "m" and float(field["lag_x"].max()) >= 5000
+    unit, per = (" (km)", 1000) if far else (" (m)" if field["lag_x"].attrs["units"] == "m" else "", 1)
+    x, y = field["lag_x"] / per, field["lag_y"] / per
+    cross = max(np.nanmax(np.abs(row[1]), initial=0.01) for row in rows.values())
+    for column, (pair, limit) in enumerate([("u with u", 1), ("u with v", cross), ("v with v", 1)]):
+        for axes, (label, row) in zip(grid[column::3], rows.items(), strict=True):
+            drawn = axes.pcolormesh(x, y, row[column], cmap="RdBu_r", vmin=-limit, vmax=limit)
+            axes.set(title=f"{pair}, {label}", xlabel=f"lag along x{unit}", ylabel=f"lag along y{unit}", aspect="equal")
+            axes.grid(False)
+        figure.colorbar(drawn, ax=grid[column::3], location="bottom", shrink=0.8)
+    return figure
+
+
+def _boxes(values: dict[str, Any], marks: xr.Dataset | None) -> Any:
+    figure, grid = panels(len(_BOXES), height=2.6)
+    for axes, name in zip(grid, _BOXES, strict=True):
+        names = {"likelihood": name} | ({"finite differences": "ratio_numerical"} if name == "ratio" else {})
+        columns = [values[each][np.isfinite(values[each])] for each in names.values()]
+        axes.boxplot(columns, widths=0.4)
+        axes.set_xticks(range(1, len(names) + 1), names if len(names) > 1 else [""])
+        axes.set_title(name)
+        if marks is not None:
+            axes.axhline(float(marks[name]), color="C0")
+    return figure
+
+
+def _fitted_realization(result: xr.Dataset, model: dict[str, Any]) -> Iterator[Section]:
+    shape = [min(size, 64) for size in result.attrs["grid_shape"]]
+    try:
+        fields = simulate(
+            shape=shape, spacing=result.attrs["grid_spacing"], derivatives="cell", tolerance=0.01, **model
+        )
+    except InputError:  # a range far beyond the grid
+        return
+    text = "Drawn from the fitted model, without its nugget. Vorticity and divergence are centred differences."
+    figure = field_maps(fields.isel(realization=0), list(fields), in_metres=result["lag_x"].attrs["units"] == "m")
+    yield Section("A field like yours", text, figure)
+
+
+def _fit(result: xr.Dataset) -> Iterator[Section]:
+    field, which = _one_field(result, list(result["status"].dims))
+    field = field.compute()
+    model = {name: float(field[name]) for name in MODEL[:7]} if np.isfinite(field["nu"]) else None
+    text = "Correlations of the wind components against the lag." + which
+    flagged = "" if field["status"] == OK else f"This field's status is {in_words(field['status']).item()}."
+    yield Section("Correlations", text, _correlations(field, model), warning=_warning(result, flagged))
+    if "bootstrap_estimate" in field and model:
+        values = dict(zip(field["parameter"].values, field["bootstrap_estimate"].values.T, strict=True))
+        text = f"Estimates from {field.sizes['sample']} fields drawn from the fitted model, whose values are the lines."
+        text += " They show the sampling error if the model is true, not the error of the model." + which
+        yield Section("Parametric bootstrap", text, _boxes(values, field))
+    if int(np.isfinite(result["nu"]).sum()) > 2:
+        values = {name: result[name].values.ravel() for name in (*_BOXES, "ratio_numerical")}
+        yield Section("Estimates of all fields", figure=_boxes(values, None))
+    if model and field["status"] == OK:
+        yield from _fitted_realization(result, model)
+
+
+def _krige(result: xr.Dataset) -> Iterator[Section]:
+    field, which = _one_field(result, list(result["status"].dims))
+    names, misfit = [name for name in ATTRS if name in result], float(field["misfit"])
+    doubt = f"The misfit is {misfit:.3g}, not near 1: the model does not describe these observations well, so the "
+    doubt += f"standard errors may be off by a factor of about {math.sqrt(misfit):.2g}."
+    warning = _warning(result, doubt if field["values_used"] >= 30 and (misfit < 0.5 or misfit > 2) else "")
+    if field["status"] != OK or len(site_dims(field[names[0]])) > 2:
+        yield Section("Estimates", warning=warning)
+        return
+    yield Section("Estimates", (which + _ARROWS).strip(), field_maps(field, names), warning=warning)
+    if names[0] + ERROR in field:
+        text = "A 90 % band is the estimate plus and minus 1.645 standard errors."
+        yield Section("Standard errors", text, field_maps(field, [name + ERROR for name in names], signed=False))
+    if "sample" in field.dims:
+        drawn = field[[f"{name}_sample" for name in names]].isel(sample=0).rename({f"{n}_sample": n for n in names})
+        yield Section("The first conditional simulation", figure=field_maps(drawn, names))
+
+
+def _homogenize(result: xr.Dataset) -> Iterator[Section]:
+    field, which = _one_field(result, list(result["status"].dims))
+    field = field.compute()
+    figure, (axes,) = panels(1, width=5.5, height=3.6)
+    for bandwidth in field["bandwidth"].values:
+        line = field.sel(bandwidth=bandwidth)
+        axes.plot(line["potential_error"], line["excess_kurtosis"], ".-", label=f"bandwidth {bandwidth:g}")
+    best = [field[name].values[field["pareto_optimal"].values == 1] for name in ("potential_error", "excess_kurtosis")]
+    axes.scatter(*best, s=70, facecolors="none", edgecolors="k", label="Pareto optimal")
+    axes.axhline(float(field["raw_excess_kurtosis"]), color="0.5", linestyle=":", label="not transformed")
+    axes.set(xlabel="error of the potentials", ylabel="excess kurtosis")
+    axes.legend()
+    text = "Each line runs through the offsets; a smaller offset transforms more." + which
+    yield Section("The trade-off", text, figure, warning=_warning(result))
+    if field["status"] == OK:
+        both = field[["u"]].assign(before=(field["u"] * field["scale"]).assign_attrs(ATTRS["u"]))
+        yield Section("Before and after", figure=field_maps(both, ["before", "u"]))
+
+
+def _anomalies(result: xr.Dataset) -> Iterator[Section]:
+    field, which = _one_field(result, [dim for dim in result["u"].dims if dim not in site_dims(result["u"])])
+    if site_dims(field["u"]):
+        yield Section("Anomalies", which.strip(), field_maps(field, ["u", "v"]))
+
+
+PAGES = {
+    "wind.simulate": _simulate,
+    "wind.fit": _fit,
+    "wind.krige": _krige,
+    "wind.homogenize": _homogenize,
+    "wind.anomalies": _anomalies,
+}

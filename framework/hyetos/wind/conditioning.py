@@ -1,0 +1,121 @@
+"""The work of `wind.krige` on one field: set up a solver, then estimate and sample a part of the targets at a time."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hyetos.kernels import status
+from hyetos.kernels.types import Floats
+from hyetos.wind.lattice import Lattice
+from hyetos.wind.model import Parameters
+from hyetos.wind.operators import Operator
+from hyetos.wind.scattered import MOST_VALUES, Problem, Scattered
+
+MEANINGS = (*status.MEANINGS, "no_model", "too_rough")
+NO_MODEL, TOO_ROUGH = range(len(status.MEANINGS), len(MEANINGS))
+MODEL = ("nu", "r1", "r2", "theta", "sigma_psi", "sigma_chi", "rho", "nugget", "mean_u", "mean_v")
+ERROR = "_standard_error"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What all fields share. `steps` is given if the targets are the observations' own grid."""
+
+    observed: Mapping[str, Operator]
+    wanted: Mapping[str, Operator]
+    noise: Mapping[str, float] | None
+    y: Floats
+    x: Floats
+    steps: tuple[float, float] | None
+    random: bool
+    seed: int
+
+    def is_direct(self, count: int, size: int) -> bool:
+        """Whether `count` observed values, of `size` possible ones, are few enough for the exact standard errors."""
+        work = count**2 * self.y.size * self.x.size * len(self.wanted)
+        return self.steps is None or (count <= MOST_VALUES and (work <= 2e11 or count <= 0.02 * size))
+
+
+@dataclass(frozen=True)
+class Solved:
+    names: tuple[str, ...]
+    means: Mapping[str, float]
+    count: int
+    verdict: int
+    solver: Scattered | Lattice | None = None
+
+    def __sizeof__(self) -> int:
+        return self.solver.__sizeof__()
+
+    def labelled(self, fields: Floats, suffix: str = "") -> dict[str, Floats]:
+        named = zip(self.names, fields, strict=True)
+        return {name + suffix: field + self.means.get(name, 0.0) * (suffix != ERROR) for name, field in named}
+
+
+def solve(number: int, parameters: Floats, *fields: Floats, request: Request) -> Solved:
+    model = dict(zip(MODEL, parameters.tolist(), strict=True))
+    means, names = {name: model[f"mean_{name}"] for name in "uv"}, tuple(request.wanted)
+    values = np.array(fields, float)
+    values[~np.isfinite(values)] = np.nan
+    if not (count := int(np.isfinite(values).sum())):
+        return Solved(names, means, count, status.NO_DATA)
+    if not np.isfinite(parameters).all():
+        return Solved(names, means, count, NO_MODEL)
+    if any(each.order >= model["nu"] for each in (*request.observed.values(), *request.wanted.values())):
+        return Solved(names, means, count, TOO_ROUGH)
+    potentials = Parameters.among(model).potentials()
+    noise = dict.fromkeys("uv", math.sqrt(model["nugget"])) if request.noise is None else request.noise
+    observed, variances = [], []
+    for (name, variable), field in zip(request.observed.items(), values, strict=True):
+        scale = float(potentials.deviations([variable])[0]) or 1.0
+        field[...] = (field - means.get(name, 0.0)) / scale
+        observed.append(variable * (1 / scale))
+        variances.append((noise.get(name, 0.0) / scale) ** 2)
+    problem = Problem(
+        potentials, tuple(observed), tuple(variances), tuple(request.wanted.values()), request.seed, number
+    )
+    solver: Scattered | Lattice
+    if request.steps is None or request.is_direct(count, values.size):
+        y, x = (axis.ravel() for axis in np.broadcast_arrays(request.y, request.x))
+        solver = Scattered(problem, values.reshape(len(values), -1), y, x)
+    else:
+        solver = Lattice(problem, values, request.steps, request.random)
+    if not math.isfinite(solver.misfit):
+        return Solved(names, means, count, status.NOT_CONVERGED)
+    return Solved(names, means, count, status.OK, solver)
+
+
+def squared_errors(solved: Solved, samples: range) -> tuple[int, Any]:
+    return len(samples), solved.solver.squared_errors(samples) if isinstance(solved.solver, Lattice) else 0.0
+
+
+def estimate(
+    solved: Solved, places: tuple[Floats, Floats], squares: Sequence[tuple[int, Any]] = ()
+) -> dict[str, Floats]:
+    estimates = errors = np.full((len(solved.names), *np.broadcast_shapes(*(axis.shape for axis in places))), np.nan)
+    if isinstance(solved.solver, Scattered):
+        estimates, errors = solved.solver.predict(*places)
+    elif solved.solver:
+        estimates = solved.solver.estimates
+        if squares:
+            errors = np.sqrt(sum(total for _, total in squares) / sum(count for count, _ in squares))
+    return solved.labelled(estimates) | solved.labelled(errors, ERROR)
+
+
+def sample(solved: Solved, part: tuple[range, tuple[Floats, Floats]]) -> dict[str, Floats]:
+    samples, places = part
+    if isinstance(solved.solver, Scattered):
+        fields = solved.solver.sample(samples, *places)
+    elif solved.solver:
+        fields = solved.solver.sample(samples)
+    else:
+        fields = np.full((len(solved.names), len(samples), *np.broadcast_shapes(*(a.shape for a in places))), np.nan)
+    return solved.labelled(fields, "_sample")
+
+
+def outcome(solved: Solved, _: None) -> dict[str, float]:
+    misfit = solved.solver.misfit if solved.solver else math.nan
+    return {"status": solved.verdict, "misfit": misfit, "values_used": solved.count}

@@ -1,0 +1,165 @@
+"""The task `wind.fit`."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.data.series import Output, flag_attrs, map_series
+from hyetos.errors import InputError, listed, suggest
+from hyetos.kernels import status
+from hyetos.kernels.types import Floats
+from hyetos.tasks import Input, task
+from hyetos.wind import bootstrap as resampling
+from hyetos.wind.grid import Grid, Spacing, as_wind
+from hyetos.wind.likelihood import ESTIMATES, MEANINGS, maximize
+from hyetos.wind.model import Seed
+from hyetos.wind.moments import Window, summarize
+
+_FIELDS_PER_BLOCK = 4
+
+
+def _outputs(in_metres: bool) -> dict[str, Output]:
+    inverse, potential = ("m-1", "m2 s-1") if in_metres else ("1", "m s-1")
+    described = {
+        "nu": ("smoothness", "1"),
+        "ratio": ("divergent over rotational wind, sigma_chi / sigma_psi", "1"),
+        "rho": ("correlation of streamfunction and velocity potential", "1"),
+        "r1": ("inverse correlation length along theta", inverse),
+        "r2": ("inverse correlation length across theta", inverse),
+        "theta": ("direction of the shortest correlation, anticlockwise from x", "radian"),
+        "sigma_psi": ("standard deviation of the streamfunction", potential),
+        "sigma_chi": ("standard deviation of the velocity potential", potential),
+        "nugget": ("variance of the white noise in each wind component", "m2 s-2"),
+        "ratio_numerical": ("norm of the divergence over that of the vorticity, by centred differences", "1"),
+        "log_likelihood": ("mean log-likelihood of a pair of points", "1"),
+        "mean_u": ("mean removed from u", "m s-1"),
+        "mean_v": ("mean removed from v", "m s-1"),
+    }
+    return {name: Output((), {"long_name": text, "units": units}) for name, (text, units) in described.items()} | {
+        "status": Output((), flag_attrs("outcome of the fit", MEANINGS), np.int8),
+        "points": Output((), {"long_name": "grid points used", "units": "1"}, np.int64),
+        "correlation": Output(("components", "lag_y", "lag_x"), {"long_name": "empirical correlation", "units": "1"}),
+    }
+
+
+def _summarize_fields(u: Floats, v: Floats, *, window: Window, center: bool) -> Mapping[str, Floats]:
+    with np.errstate(over="ignore", invalid="ignore"):  # absurd values end in a status
+        return {"sums": np.array([summarize(*field, window, center) for field in zip(u, v, strict=True)])}
+
+
+def _describe(sums: Floats, window: Window) -> dict[str, Any]:
+    totals, pairs, _, across = window.split(sums)
+    with np.errstate(all="ignore"):
+        means = np.array([totals[name] for name in ("u", "v", "uu", "uv", "vv")]) / totals["points"]
+        scales = np.sqrt(means[[2, 2, 4]] * means[[2, 4, 4]])
+        correlation = window.whole(np.where(pairs > 0, across, np.nan), means[2:]) / scales[:, None, None]
+    return {"mean_u": means[0], "mean_v": means[1], "points": totals["points"], "correlation": correlation}
+
+
+def _fit_fields(sums: Floats, *, method: resampling.Method, keep_flagged: bool) -> Mapping[str, Any]:
+    rows = []
+    for fields in sums:
+        total = fields.reshape(-1, fields.shape[-1]).sum(axis=0)
+        estimates, verdict = maximize(total, method.window, method.nugget, method.starts)
+        if verdict != status.OK and not keep_flagged:
+            estimates[:] = np.nan
+        rows.append(dict(zip(ESTIMATES, estimates, strict=True), status=verdict) | _describe(total, method.window))
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def _masked(wind: xr.Dataset, mask: Any) -> xr.Dataset:
+    if not isinstance(mask, xr.DataArray) or not set(mask.dims) <= set(wind["u"].dims):
+        raise InputError(f"mask must be a DataArray on the wind's dimensions ({listed(wind['u'].dims)}), or on some")
+    try:
+        mask = xr.align(wind, mask.reindex_like(wind, copy=False) if _same_labels(wind, mask) else mask, join="exact")[
+            1
+        ]
+    except ValueError:
+        raise InputError("mask and wind are on different grids; give them the same coordinates") from None
+    return wind.assign(u=wind["u"].where(mask.variable.astype(float) > 0))
+
+
+def _same_labels(wind: xr.Dataset, mask: xr.DataArray) -> bool:
+    return all(set(index) == set(wind.indexes.get(name, index)) for name, index in mask.indexes.items())
+
+
+def _pooled_dims(others: Sequence[Hashable], pool: bool, pool_over: Sequence[str] | None) -> list[Hashable]:
+    for dim in pool_over or ():
+        if dim not in others:
+            raise InputError(f"there is no dimension {dim!r} to pool over; {suggest(dim, others)}")
+    return [dim for dim in others if (dim in pool_over if pool_over else pool)]
+
+
+def _check(options: Any) -> None:
+    if options.lags % 2 == 0:
+        raise InputError(f"lags is the width of a window centred on lag 0, so it is odd; try {options.lags + 1}")
+    if options.bootstrap == 1:
+        raise InputError("one bootstrap sample has no spread; ask for more, such as 100")
+
+
+@task("wind.fit", headline=("nu", "ratio", "rho", "r1", "r2", "theta", "status"), check=_check)
+def fit(
+    wind: Annotated[xr.Dataset, Input("wind", "Anomalies of u and v on a regular grid. NaN marks a gap.")],
+    mask: Annotated[xr.DataArray | None, Input("array", "Positive, or true, at the points to use.")] = None,
+    *,
+    lags: Annotated[int, Field(ge=3, le=1001, description="Width of the square window of lags, in grid steps.")] = 41,
+    nugget: Annotated[bool, Field(description="Also fit white noise in each component.")] = False,
+    pool: Annotated[bool, Field(description="One fit for all fields together.")] = False,
+    pool_over: Annotated[
+        Sequence[str] | None, Field(min_length=1, description="Pool along these dimensions only.")
+    ] = None,
+    center: Annotated[bool, Field(description="Remove each field's mean wind first.")] = True,
+    spacing: Spacing = None,
+    starts: Annotated[int, Field(ge=1, le=1000, description="Starting points of the search.")] = 4,
+    bootstrap: Annotated[int, Field(ge=0, le=10**5, description="Samples of the parametric bootstrap.")] = 0,
+    seed: Seed = 0,
+    keep_flagged: Annotated[bool, Field(description="Keep the estimates of implausible fits, not NaN.")] = False,
+) -> xr.Dataset:
+    """Fit the Matérn wind model to gridded wind, by pairwise likelihood.
+
+    The likelihood (Hewer 2018, section 2.4) is that of `u` and `v` at all pairs of points whose lag lies in the window.
+    `ratio` is `sigma_chi / sigma_psi`, the divergent over the rotational wind. The model is for anomalies: a field
+    that it does not describe, such as one with a range beyond the domain, gets NaN and a `status`.
+    """
+    wind = as_wind(wind)
+    grid = Grid.of(wind["u"], spacing)
+    wind = grid.along_axes(wind)
+    wind = grid.ascending(wind if mask is None else _masked(wind, mask))
+    pooled = _pooled_dims([dim for dim in wind["u"].dims if dim not in grid.dims], pool, pool_over)
+    rows, columns = (min(lags // 2, wind.sizes[dim] - 1) for dim in grid.dims)
+    window = Window((rows, columns), grid.spacing)
+    method = resampling.Method(window, center, nugget, starts)
+    core: list[Any] = list(grid.dims)
+    sums = map_series(
+        partial(_summarize_fields, window=window, center=center),
+        [(wind["u"], core), (wind["v"], core)],
+        {"sums": Output(("lag_sum",))},
+        {"lag_sum": np.arange(window.size)},
+        series_per_block=_FIELDS_PER_BLOCK,
+    )["sums"]
+    coords: dict[str, Any] = {"components": ["uu", "uv", "vv"]}
+    for axis, reach, step in zip("yx", window.reach, grid.spacing, strict=True):
+        attrs = {"long_name": f"lag along {axis}", "units": "m" if grid.in_metres else "1"}
+        coords[f"lag_{axis}"] = (f"lag_{axis}", np.arange(-reach, reach + 1) * step, attrs)
+    result = map_series(
+        partial(_fit_fields, method=method, keep_flagged=keep_flagged),
+        [(sums, [*map(str, pooled), "lag_sum"])],
+        _outputs(grid.in_metres),
+        coords,
+        series_per_block=_FIELDS_PER_BLOCK,
+    )
+    if bootstrap:
+        for name in {"sample", "parameter"} & set(result.variables) | {"sample", "parameter"} & set(result.dims):
+            raise InputError(f"the input has a coordinate {name!r}, which the bootstrap needs for itself; rename it")
+        valid = (abs(wind["u"]) < np.inf) & (abs(wind["v"]) < np.inf)
+        result = result.merge(resampling.bootstrap(result, valid, [*pooled, *core], method, bootstrap, seed))
+    return result.assign_attrs(
+        lag_window=[2 * rows + 1, 2 * columns + 1],
+        grid_spacing=list(grid.spacing),
+        grid_shape=[wind.sizes[dim] for dim in grid.dims],
+        grid_distortion=grid.distortion,
+    )

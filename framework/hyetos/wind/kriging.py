@@ -1,0 +1,223 @@
+"""The task `wind.krige`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.data.series import flag_attrs
+from hyetos.errors import InputError, listed, suggest
+from hyetos.tasks import Input, options_of, task
+from hyetos.wind import conditioning
+from hyetos.wind import model as m
+from hyetos.wind.conditioning import ERROR, MODEL, Request
+from hyetos.wind.fitting import fit
+from hyetos.wind.graphs import FieldGraph, by_field, cut
+from hyetos.wind.grid import Spacing, in_si_units
+from hyetos.wind.operators import WIND
+from hyetos.wind.sites import Network, Sites, with_positions
+
+_PLACES_PER_CHUNK, _SAMPLES_PER_CHUNK, _ERRORS_PER_TASK, _DEFAULT_SHAPE = 2**16, 10, 5, (100, 100)
+_PARAMETERS = MODEL[:7]
+Wanted = Literal[m.Name, "u_rotational", "v_rotational", "u_divergent", "v_divergent"]
+_Noise = Annotated[float, Field(ge=0, le=1e30)]
+_AS_SIMULATE = Field(description="Of the model, as in wind.simulate, where there is no fit.")
+_OUTCOMES: dict[str, tuple[Any, dict[str, Any]]] = {
+    "status": (np.int8, flag_attrs("outcome of the kriging", conditioning.MEANINGS)),
+    "misfit": (float, {"long_name": "mean square of the whitened observations; 1 if the model fits", "units": "1"}),
+    "values_used": (np.int64, {"long_name": "observed values", "units": "1"}),
+}
+
+
+def _observed(observations: Any, points: Any) -> xr.Dataset:
+    if (observations is None) == (points is None):
+        raise InputError("give the observations once: as a source of wind, or as a table with points")
+    observations = points if observations is None else observations
+    names = [name for name in WIND if isinstance(observations, xr.Dataset) and name in observations.data_vars]
+    if not names:
+        raise InputError(
+            f"the observations must be a Dataset with some of {listed(WIND)}; rename their variables, or for a file "
+            "that holds rain too, pass --variable wind"
+        )
+    data = with_positions(observations)[names]
+    if any(set(array.dims) != set(data.dims) for array in data.values()) or 0 in data.sizes.values():
+        raise InputError(f"{listed(names)} need the same dimensions, none empty; put NaN where one was not observed")
+    return data.assign({name: in_si_units(data[name], m.ATTRS[name]["units"]) for name in names})
+
+
+def _spacing(fitted: Any, given: Mapping[str, float], spacing: Sequence[float] | None) -> Sequence[float] | None:
+    """A spacing that the fit was told holds here too."""
+    if fitted is None:
+        return spacing
+    if given or not isinstance(fitted, xr.Dataset):
+        raise InputError("give the model once: as fitted, the Dataset from wind.fit, or by the options nu to rho")
+    told = options_of(fitted, "wind.fit")["spacing"]
+    return spacing or told
+
+
+def _from_fit(fitted: xr.Dataset, mean: Sequence[float] | None, field: xr.DataArray, network: Network) -> xr.Variable:
+    """The fitted parameters along `parameter`, once it is sure that they belong to these fields and units."""
+    if fitted["r1"].attrs.get("units") == "1" and network.in_metres:
+        raise InputError("the fit is in grid units, but the observations' positions are not; fit again without spacing")
+    for dim, size in fitted["nu"].sizes.items():
+        same = dim in field.dims and dim not in network.sites.dims and field.sizes[dim] == size
+        if not same or (
+            dim in field.indexes and dim in fitted.indexes and not field.indexes[dim].equals(fitted.indexes[dim])
+        ):
+            raise InputError(f"the fit and the observations differ along {dim!r}; select one fit, or fit with pool")
+    if mean:
+        fitted = fitted.assign(mean_u=xr.full_like(fitted["nu"], mean[0]), mean_v=xr.full_like(fitted["nu"], mean[1]))
+    return xr.Variable.concat([fitted[name].variable for name in MODEL], "parameter")
+
+
+def _from_options(given: Mapping[str, float], mean: Sequence[float] | None) -> xr.Variable:
+    if not given:
+        raise InputError("kriging needs a model: pass fitted, from wind.fit, or the options nu, r1, sigma_psi, ...")
+    model, mean = m.Parameters.among(given), mean or (0.0, 0.0)
+    values = dict(model) | {"r2": model.r2 or model.r1, "nugget": 0.0, "mean_u": mean[0], "mean_v": mean[1]}
+    return xr.Variable("parameter", [values[name] for name in MODEL])
+
+
+def _noise(noise: float | Mapping[str, float] | None, observed: Sequence[str]) -> Mapping[str, float] | None:
+    if isinstance(noise, float):
+        if noise and not {"u", "v"} & set(observed):
+            raise InputError(f"one number is the noise of u and v; name the variable, as in {observed[0]}={noise:g}")
+        return dict.fromkeys("uv", noise)
+    for name in noise or ():
+        if name not in observed:
+            raise InputError(f"noise names {name!r}, which is not observed; {suggest(name, observed)}")
+    return noise
+
+
+def _targets(network: Network, targets: Any, shape: Sequence[int] | None) -> tuple[Sites, tuple[float, float] | None]:
+    """The places to estimate at, and their steps if they are the observations' own grid."""
+    if targets is not None and shape:
+        raise InputError("targets and shape both say where to estimate; leave one out")
+    if targets is None and not shape and network.grid:
+        return network.sites, network.grid.steps
+    return network.locate(network.cover(shape or _DEFAULT_SHAPE) if targets is None else targets), None
+
+
+def _layout(field: xr.DataArray, observed: Sites, sites: Sites, samples: int) -> tuple[dict[Any, int], dict[Any, Any]]:
+    """The dimensions along which separate fields lie, and the result's coordinates."""
+    sizes = {dim: size for dim, size in field.sizes.items() if dim not in observed.dims}
+    coords = {name: coord.variable for name, coord in field.coords.items() if not set(coord.dims) & set(observed.dims)}
+    own = {**sites.coords, **({"sample": xr.Variable("sample", np.arange(samples))} if samples else {})}
+    for name in {*sizes, *coords} & {*sites.dims, *own, *_OUTCOMES, "parameter"}:
+        raise InputError(f"the observations have a coordinate {name!r}, which the result needs for itself; rename it")
+    return sizes, coords | own
+
+
+def _cell(network: Network, sites: Sites) -> tuple[float, float]:
+    """The steps of centred differences: the observations' grid's, else the targets'."""
+    if network.grid:
+        return network.grid.spacing
+    steps = [np.abs(np.diff(axis.ravel())) for axis in (sites.y, sites.x)]
+    if len(sites.dims) != 2 or sites.y.shape[1] != 1 or not all(s.size and np.ptp(s) < 0.02 * s.mean() for s in steps):
+        raise InputError("derivatives cell needs observations or targets on a regular grid; pass shape")
+    return float(steps[0].mean()), float(steps[1].mean())
+
+
+def _assemble(
+    graph: FieldGraph, lead: Sequence[Any], sites: Sites, request: Request, error_samples: int, samples: int
+) -> dict[str, Any]:
+    shape, whole = sites.shape, request.steps is not None
+    rows = cut(shape[0], shape[0] if whole else max(_PLACES_PER_CHUNK // math.prod(shape[1:]), 1))
+    places, chunks = [sites.rows(part) for part in rows], [[len(part) for part in rows], *([n] for n in shape[1:])]
+    parts = cut(error_samples, _ERRORS_PER_TASK) if whole else []
+    squares = graph.stage("errors", conditioning.squared_errors, parts) if parts else None
+    estimated = graph.stage("krige", conditioning.estimate, places, after=squares)
+    draws = cut(samples, 1 if whole else _SAMPLES_PER_CHUNK)
+    sampled = graph.stage("sample", conditioning.sample, [(k, at) for k in draws for at in places]) if draws else None
+    variables: dict[str, Any] = {}
+    for name in request.wanted:
+        attrs, dims = m.ATTRS[name], (*lead, *sites.dims)
+        variables[name] = dims, graph.array(estimated, name, chunks), attrs
+        if error_samples:
+            about = attrs | {"long_name": f"standard error of the {attrs['long_name']}"}
+            variables[name + ERROR] = dims, graph.array(estimated, name + ERROR, chunks), about
+        if sampled:
+            array = graph.array(sampled, f"{name}_sample", [[len(k) for k in draws], *chunks])
+            about = attrs | {"long_name": f"{attrs['long_name']}, simulated given the observations"}
+            variables[f"{name}_sample"] = (*lead, "sample", *sites.dims), array, about
+    outcomes = graph.stage("outcome", conditioning.outcome, [None])
+    return variables | {name: (lead, graph.array(outcomes, name, [], t), a) for name, (t, a) in _OUTCOMES.items()}
+
+
+@task("wind.krige", headline=("status", "misfit", "values_used"))
+def krige(
+    observations: Annotated[
+        xr.Dataset | None, Input("dataset", "Any of the six variables, on a grid or at places with x, y or lat, lon.")
+    ] = None,
+    fitted: Annotated[xr.Dataset | None, Input("result", "The model, from wind.fit.")] = None,
+    targets: Annotated[xr.Dataset | None, Input("table", "Places or a grid to estimate at.")] = None,
+    points: Annotated[
+        xr.Dataset | None, Input("table", "The observations as a table, such as a CSV with x, y, u, v.")
+    ] = None,
+    *,
+    variables: Annotated[
+        Sequence[Wanted] | None, Field(min_length=1, description="By default, those of the six that surely exist.")
+    ] = None,
+    nu: Annotated[m.Nu | None, _AS_SIMULATE] = None,
+    r1: Annotated[m.R1 | None, _AS_SIMULATE] = None,
+    r2: m.R2 = None,
+    theta: Annotated[m.Theta | None, _AS_SIMULATE] = None,
+    sigma_psi: Annotated[m.SigmaPsi | None, _AS_SIMULATE] = None,
+    sigma_chi: Annotated[m.SigmaChi | None, _AS_SIMULATE] = None,
+    rho: Annotated[m.Rho | None, _AS_SIMULATE] = None,
+    mean: Annotated[
+        tuple[float, float] | None, Field(description="The known mean of u and v. By default the fit's, or 0.")
+    ] = None,
+    noise: Annotated[
+        _Noise | Mapping[str, _Noise] | None,
+        Field(description="Standard deviation of the errors in u and v, or by variable. By default the fit's, or 0."),
+    ] = None,
+    shape: Annotated[
+        Sequence[Annotated[int, Field(ge=2, le=10**5)]] | None,
+        Field(min_length=1, max_length=2, description="Estimate on a grid of this size over the observations."),
+    ] = None,
+    spacing: Spacing = None,
+    derivatives: m.Derivatives = "point",
+    samples: Annotated[int, Field(ge=0, le=10**6, description="Conditional simulations to draw.")] = 0,
+    error_samples: Annotated[
+        int, Field(ge=0, le=10**5, description="Simulations behind a large grid's standard errors; 0 for no errors.")
+    ] = 50,
+    seed: m.Seed = 0,
+) -> xr.Dataset:
+    """Estimate wind, potentials, vorticity and divergence from observations of any of them, with standard errors.
+
+    From gridded `u` and `v` this is the Helmholtz decomposition of a regional field. The model is `fitted`, or that
+    of the options `nu` to `rho` (those left out as in `wind.simulate`), or else it is fitted to the observations. The
+    result is on the observations' own grid, or for scattered ones on 100 x 100 points, unless `targets` or `shape` is
+    given. The standard errors take the model as true: they hold if `misfit` is near 1.
+    """
+    given = {name: value for name, value in locals().items() if name in _PARAMETERS and value is not None}
+    data = _observed(observations, points)
+    field = next(iter(data.values()))
+    spacing = _spacing(fitted, given, spacing)
+    network = Network.of(field, spacing)
+    if network.grid and {"u", "v"} <= set(data):
+        data = network.grid.along_axes(data)
+        fitted = fit(data, spacing=spacing) if fitted is None and not given else fitted
+    model = _from_options(given, mean) if fitted is None else _from_fit(fitted, mean, field, network)
+    sites, steps = _targets(network, targets, shape)
+    cell = _cell(network, sites) if derivatives == "cell" else None
+    # A fit's smoothness is not known until it is computed: any variable may be asked for, but only the wind is sure.
+    most, least = (math.inf, 2.0) if fitted is not None else [float(model[0])] * 2
+    observed = m.choose(list(map(str, data)), most, cell)
+    wanted = m.choose(variables, most if variables else least, cell)
+    where, random = network.sites, bool(samples or error_samples)
+    request = Request(observed, wanted, _noise(noise, list(observed)), where.y, where.x, steps, random, seed)
+    size = math.prod(where.shape) * len(observed)
+    if request.is_direct(size, size):
+        request = replace(request, steps=None)
+    sizes, coords = _layout(field, where, sites, samples)
+    inputs = [by_field(model, sizes, ["parameter"]), *(by_field(data[name], sizes, where.dims) for name in observed)]
+    graph = FieldGraph("solve", partial(conditioning.solve, request=request), inputs, len(sizes))
+    result = xr.Dataset(_assemble(graph, list(sizes), sites, request, error_samples, samples), coords)
+    return result.assign_attrs(grid_distortion=network.distortion)

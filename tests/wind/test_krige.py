@@ -1,0 +1,216 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from threadpoolctl import threadpool_limits
+
+import hyetos
+from hyetos import InputError, wind
+from hyetos.wind.conditioning import Request
+from support import assert_same_bits, words
+
+MODEL = {"nu": 2.5, "r1": 0.6, "r2": 0.4, "theta": 0.6, "sigma_psi": 1.3, "sigma_chi": 0.8, "rho": -0.45}
+SIX = ["psi", "chi", "u", "v", "vorticity", "divergence"]
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return wind.simulate(shape=(18, 22), realizations=2, **MODEL).compute()
+
+
+@pytest.fixture
+def iterative(monkeypatch):
+    """Makes even a small grid take the path of large ones."""
+    return lambda: monkeypatch.setattr(Request, "is_direct", lambda self, count, size: self.steps is None)
+
+
+def stations(fields, count, seed=0):
+    rows, columns = np.divmod(
+        np.random.default_rng(seed).permutation(fields.sizes["y"] * fields.sizes["x"])[:count], fields.sizes["x"]
+    )
+    return fields.isel(y=xr.DataArray(rows, dims="station"), x=xr.DataArray(columns, dims="station"))
+
+
+def covered(result, truth, name):
+    return float((abs(result[name] - truth[name]) < 1.645 * result[f"{name}_standard_error"]).mean())
+
+
+def test_it_is_the_conditional_normal_law(truth):
+    observed = stations(truth.isel(realization=0), 7)[["chi", "u", "vorticity"]]
+    observed["u"][2] = np.nan
+    x, y = np.r_[observed["x"], 3.3, 10.1], np.r_[observed["y"], 4.7, 9.0]
+    targets = xr.Dataset({"x": ("place", x[7:]), "y": ("place", y[7:])})
+    result = wind.krige(observed, targets=targets, noise={"u": 0.1}, mean=(0.5, 0), **MODEL)
+    joint = wind.covariance(x - x[:, None], y - y[:, None], **MODEL).values.transpose(2, 0, 3, 1).reshape(54, 54)
+    values, noise = np.full((6, 9), np.nan), np.zeros((6, 9))
+    values[[1, 2, 4], :7], noise[2] = observed.to_dataarray(), 0.01
+    values[2] -= 0.5
+    seen = np.isfinite(values).ravel()
+    gain = joint[:, seen] @ np.linalg.inv((joint + np.diag(noise.ravel()))[np.ix_(seen, seen)])
+    mean = (gain @ values.ravel()[seen]).reshape(6, 9) + 0.5 * np.eye(6)[2, :, None]
+    np.testing.assert_allclose(result[SIX].to_dataarray(), mean[:, 7:], atol=1e-9)
+    errors = result[[f"{name}_standard_error" for name in SIX]].to_dataarray()
+    np.testing.assert_allclose(errors**2, np.diag(joint - gain @ joint[seen]).reshape(6, 9)[:, 7:], atol=1e-9)
+
+
+@settings(max_examples=10)
+@given(st.sets(st.sampled_from(SIX), min_size=1), st.integers(1, 40))
+def test_noiseless_observations_are_reproduced(truth, names, count):
+    observed = stations(truth.isel(realization=0), count)[sorted(names)]
+    result = wind.krige(observed, targets=observed, samples=1, **MODEL).compute()
+    for name in names:
+        np.testing.assert_allclose(result[name], observed[name], atol=1e-6)
+        np.testing.assert_allclose(result[f"{name}_sample"][0], observed[name], atol=1e-6)
+        assert result[f"{name}_standard_error"].max() < 1e-5
+
+
+@pytest.mark.parametrize("nu", [1.24, 2.5])
+def test_bands_from_stations_cover_the_truth(nu):
+    model = MODEL | {"nu": nu}
+    fields = wind.simulate(shape=(24, 24), realizations=250, **model).compute()
+    observed = stations(fields, 40)[["u", "v"]]
+    observed = observed.map(lambda a: a + np.random.default_rng(ord(a.name)).normal(0, 0.05, a.shape))
+    fields = fields.isel(y=slice(None, None, 3), x=slice(None, None, 3))
+    result = wind.krige(observed, targets=fields, noise=0.05, **model).compute()
+    for name in fields:
+        assert 0.88 < covered(result, fields, name) < 0.92, name
+    assert float(result["misfit"].mean()) == pytest.approx(1, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("change", "options"),
+    [
+        (lambda f: f[["u", "v"]], {}),
+        (lambda f: f[["u", "v"]].isel(y=slice(None, None, -1)), {"nu": 1.24, "derivatives": "cell", "spacing": (1, 2)}),
+        (lambda f: f[["psi", "u", "divergence"]].where((f["x"] - 9) ** 2 + f["y"] ** 2 > 30), {"noise": {"u": 0.05}}),
+        (lambda f: f[["u", "v"]], {"r1": 0.004, "r2": 0.003, "nu": 1.5}),
+    ],
+)
+def test_the_solver_of_large_grids_agrees_with_the_direct_one(truth, iterative, change, options):
+    observed = change(truth.isel(realization=0))
+    direct = wind.krige(observed, **MODEL | options).compute()
+    iterative()
+    result = wind.krige(observed, error_samples=100, **MODEL | options).compute()
+    assert float(result["misfit"]) == pytest.approx(float(direct["misfit"]), rel=1e-4)
+    for name in set(SIX) & set(direct):
+        np.testing.assert_allclose(result[name], direct[name], atol=1e-4 * float(abs(direct[name]).max()))
+        exact, sampled = (float((each[f"{name}_standard_error"] ** 2).mean()) ** 0.5 for each in (direct, result))
+        assert sampled == pytest.approx(exact, rel=0.2 if name in ("psi", "chi") else 0.05, abs=1e-4), name
+
+
+def test_a_grid_is_reproduced_and_its_bands_cover_the_truth():
+    fields = wind.simulate(shape=(50, 56), realizations=2, **MODEL).compute()
+    observed = fields[["u", "v"]].where(abs(fields["x"] - 20) + abs(fields["y"] - 20) > 6)
+    parts = ["u_rotational", "u_divergent"]
+    result = wind.krige(observed, variables=[*SIX, *parts], samples=1, **MODEL).compute()
+    for name in ("u", "u_sample"):
+        assert abs(result[name] - observed["u"]).max() < 1e-6
+    assert abs(result["u_rotational"] + result["u_divergent"] - result["u"]).max() < 1e-9
+    for name in ("vorticity", "divergence"):
+        assert 0.88 < covered(result, fields, name) < 0.92
+        spread = ((result[f"{name}_sample"] - result[name]) / result[f"{name}_standard_error"]).std()
+        assert float(spread) == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.parametrize("options", [{}, {"nu": 1.05, "derivatives": "cell"}, {"nu": 12, "r1": 2}])
+def test_conditional_simulations_have_the_kriging_mean_and_variance(truth, options):
+    observed = stations(truth.isel(realization=0), 25)[["u", "v"]]
+    result = wind.krige(observed, shape=(6, 7), samples=150, noise=0.03, **MODEL | options).compute()
+    for name in SIX:
+        scores = (result[f"{name}_sample"] - result[name]) / result[f"{name}_standard_error"]
+        assert float(scores.std()) == pytest.approx(1, abs=0.06), name
+        assert abs(scores.mean("sample")).max() < 4.2 / np.sqrt(150), name
+        assert float((scores**4).mean() / scores.var() ** 2) == pytest.approx(3, abs=0.4), name
+
+
+def test_two_observations_at_one_place_are_averaged():
+    observed = xr.Dataset({"u": ("row", [1.0, 2, 0]), "x": ("row", [1.0, 1, 4]), "y": ("row", [2.0, 2, 0])})
+    for shift in (0, 1e-13):
+        observed["x"][1] += shift
+        result = wind.krige(observed, targets=observed, **MODEL)
+        np.testing.assert_allclose(result["u"], [1.5, 1.5, 0], atol=1e-3)
+
+
+def test_a_large_target_grid_is_worked_in_small_parts(truth):
+    observed = stations(truth.isel(realization=0), 100)[["u", "v"]]
+    result = wind.krige(observed, shape=(1000, 1000), variables=["psi"], **MODEL)
+    tracemalloc.start()
+    corner = result["psi"][0, 0].compute()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 150e6
+    assert float(corner) == pytest.approx(float(wind.krige(observed, shape=2, **MODEL)["psi"][0, 0]))
+
+
+def test_latitudes_and_longitudes_become_metres(truth):
+    field, degree = truth.isel(realization=0)[["u", "v"]], 6_371_000 * np.pi / 180
+    expected = wind.krige(field, **MODEL)["vorticity"].values / 1000
+    model = MODEL | {"r1": 6e-4, "r2": 4e-4, "sigma_psi": 1300, "sigma_chi": 800}
+    lat, lon = 60 + (np.arange(18) - 8.5) * 1000 / degree, (359.9 + np.arange(22) * 2000 / degree) % 360
+    grid = field.rename(y="lat", x="lon").assign_coords(lat=lat, lon=lon)
+    table = grid.stack(row=["lat", "lon"]).reset_index("row").reset_coords()
+    for observed in (grid.isel(lat=slice(None, None, -1)), table):
+        np.testing.assert_allclose(wind.krige(observed, targets=grid, **model)["vorticity"], expected, atol=1e-9)
+    np.testing.assert_allclose(wind.krige(table, shape=(18, 22), **model)["vorticity"], expected, atol=1e-9)
+
+
+def test_a_fit_supplies_the_model_of_each_field(tmp_path, no_compute):
+    fields = wind.simulate(shape=(40, 40), realizations=3, variables=["u", "v"], **MODEL | {"nu": 1.5}) + 5
+    fields = fields.where(fields["realization"] != 1, 0)
+    fitted, targets = wind.fit(fields, lags=7), xr.Dataset(coords={"y": [3.5, 500], "x": [7.5]})
+    hyetos.write(fitted, tmp_path / "fit.zarr")
+    observed, stored = stations(fields, 30), hyetos.open_result(tmp_path / "fit.zarr")
+    with no_compute():
+        result = wind.krige(observed, stored, targets)
+    assert_same_bits(result, wind.krige(observed.compute(), fitted.compute(), targets))
+    assert words(result["status"]) == ["ok", "no_model", "ok"]
+    assert float(result["u"][2, 1, 0]) == pytest.approx(float(fields["u"][2].mean()))
+    last = {name: float(stored[name][2]) for name in (*MODEL, "mean_u", "mean_v")}
+    mean = last.pop("mean_u"), last.pop("mean_v")
+    assert_same_bits(
+        result.isel(realization=2), wind.krige(observed.isel(realization=2), None, targets, mean=mean, **last)
+    )
+    assert words(wind.krige(observed, stored, targets, variables="vorticity")["status"])[0] == "too_rough"
+    assert words(wind.krige(observed * np.nan, stored, targets)["status"])[0] == "no_data"
+    with pytest.raises(InputError, match="differ along"):
+        wind.krige(observed.isel(realization=[2, 1, 0]), stored)
+    with pytest.raises(InputError, match="grid units"):
+        wind.krige(observed, wind.fit(fields, spacing=1))
+
+
+@pytest.mark.parametrize("gridded", [False, True])
+def test_the_same_bits_however_it_is_cut(client, no_compute, gridded):
+    fields = wind.simulate(shape=(50, 50), realizations=2, variables=["u", "v"], **MODEL).compute()
+    observed = fields if gridded else stations(fields, 30)
+    options = {"error_samples": 6, "shape": None if gridded else (5, 6), **MODEL}
+    with no_compute():
+        lazy = wind.krige(observed.chunk(7).assign_coords(observed.coords), samples=3, **options)
+    with threadpool_limits(1):
+        assert_same_bits(wind.krige(observed, samples=2, **options), lazy.compute(scheduler=client).isel(sample=[0, 1]))
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda f: f, {}, "needs a model"),
+        (lambda f: f.drop_vars("x"), MODEL, "coordinates x and y"),
+        (lambda f: f.assign_coords(x=f["x"] * np.nan), MODEL, "position"),
+        (lambda f: f[["u"]].rename(u="speed"), MODEL, "rename"),
+        (lambda f: f, {"nu": 1.5}, "nu > 2"),
+        (lambda f: f[["psi"]], MODEL | {"noise": 0.1}, "psi=0.1"),
+        (lambda f: f[["psi"]], MODEL | {"noise": "u=0.1"}, "not observed"),
+        (lambda f: f, MODEL | {"targets": xr.Dataset(coords={"lat": [1], "lon": [2]})}, "targets need x and y"),
+        (lambda f: f.isel(station=[0]), MODEL, "pass targets"),
+    ],
+)
+def test_bad_input(truth, change, options, message):
+    with pytest.raises(InputError, match=message):
+        wind.krige(change(stations(truth.isel(realization=0), 9)), **options)
+
+
+def test_too_many_observations_for_other_places():
+    with pytest.raises(InputError, match="too many"):
+        wind.krige(wind.simulate(variables=["u", "v"]), shape=4, **MODEL).compute()
