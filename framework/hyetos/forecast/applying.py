@@ -1,0 +1,119 @@
+"""Bringing a stored model and a new forecast together."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from hyetos.data.calendars import format_duration, parse_duration
+from hyetos.errors import DataWarning, InputError, listed
+from hyetos.forecast import settings
+from hyetos.forecast.censored import Arrays, Censored
+from hyetos.forecast.forecasts import Dates, Forecast, accumulated, as_forecast, lead_seconds, positions_in
+from hyetos.kernels.forecast import laws
+from hyetos.kernels.types import Floats
+from hyetos.tasks import options_of
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A result of `fit`, cut to the leads of the forecast beside it, which is summed as in training."""
+
+    model: settings.Model
+    data: xr.Dataset
+    forecast: Forecast
+
+    @classmethod
+    def of(cls, data: xr.Dataset, forecast: xr.DataArray, forecast_step: str | None) -> "Stored":
+        model = settings.model_of(options_of(data, "forecast.fit") | {"curves": False})
+        if "lead" in data.coords and "lead" not in data.dims:
+            data = data.expand_dims("lead")
+        _check_whole(data, model)
+        given = as_forecast(forecast, forecast_step, parse_duration(data.attrs["forecast_step"]))
+        period = parse_duration(data.attrs["accumulation_period"])
+        if period % given.period:
+            raise InputError(
+                f"the model is for totals over {format_duration(period)}, but this forecast's are over "
+                f"{format_duration(given.period)}; fit a model for those, or correct forecast_step"
+            )
+        if isinstance(model, Censored) and (given.pr.sizes["member"] > 1) != (data.attrs["forecast_members"] > 1):
+            raise InputError(
+                f"the model was fitted to forecasts of {data.attrs['forecast_members']} member(s), and this one has "
+                f"{given.pr.sizes['member']}; ensembles and single values each need a model fitted to their own kind"
+            )
+        return cls(model, *_shared_leads(data, accumulated(given, period, data.attrs["accumulation_phase_seconds"])))
+
+    @property
+    def places(self) -> xr.DataArray:
+        return self.data["timing"]
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {name: output.dims for name, output in self.model.parameters.items()} | {
+            "status": self.model.status_dims
+        }
+
+    @property
+    def inputs(self) -> list[tuple[xr.DataArray, Sequence[str]]]:
+        return [(self.data[name], dims) for name, dims in self.dims.items()]
+
+
+def _check_whole(data: xr.Dataset, model: settings.Model) -> None:
+    absent = [name for name in (*model.parameters, "status", "timing", "template") if name not in data]
+    absent += [dim for dim, labels in model.coords.items() if list(data.indexes.get(dim, ())) != labels]
+    if absent:
+        raise InputError(f"the model lacks all or part of {listed(absent)}; select only places and leads from it")
+
+
+def _shared_leads(data: xr.Dataset, forecast: Forecast) -> tuple[xr.Dataset, Forecast]:
+    if (forecast.leads is not None) != ("lead" in data.dims):
+        has, lacks = ("model", "forecast") if "lead" in data.dims else ("forecast", "model")
+        raise InputError(f"the {has} has leads and the {lacks} has none; give the forecast as it was in training")
+    if forecast.leads is None:
+        return data, forecast
+    at = positions_in(lead_seconds(data), forecast.leads)
+    known, unknown = (listed(f"{lead / 3600:g}h" for lead in v) for v in (lead_seconds(data), forecast.leads[at < 0]))
+    if (at < 0).all():
+        raise InputError(f"the model is for the leads {known}, not {unknown}; fit a model for these")
+    if (at < 0).any():
+        warnings.warn(f"the model has no leads {unknown}, so they are left out", DataWarning, stacklevel=2)
+        forecast = Forecast(forecast.pr.isel(lead=np.flatnonzero(at >= 0)), forecast.period)
+    if not np.array_equal(at, np.arange(data.sizes["lead"])):
+        data = data.isel(lead=at[at >= 0])
+    return data.assign_coords(lead=forecast.pr["lead"].variable), forecast
+
+
+def worst_status(fitted: Arrays) -> Floats:
+    """One status for each series: seasons fail together, and the later fallbacks are the graver ones."""
+    return fitted["status"].reshape(len(fitted["status"]), -1).max(axis=1)
+
+
+def member_levels(members: int) -> Floats:
+    """The probabilities whose quantiles make the ensemble of least expected CRPS."""
+    return (np.arange(members) + 0.5) / members
+
+
+def quantiles_of(law: Floats, levels: Floats) -> Floats:
+    amounts = np.empty((*law.shape[:-1], levels.size))
+    laws.quantiles(law.reshape(-1, laws.LAW_SIZE), levels, ndtri(levels), amounts.reshape(-1, levels.size))
+    return amounts
+
+
+def exceedances_of(law: Floats, amounts: Floats) -> Floats:
+    chances = np.empty((*law.shape[:-1], amounts.size))
+    laws.exceedances(law.reshape(-1, laws.LAW_SIZE), amounts, chances.reshape(-1, amounts.size))
+    return chances
+
+
+def response(place: xr.Dataset, month: int, levels: Floats) -> tuple[Floats, Floats]:
+    """Forecasts up to the largest in training, and their quantiles in the middle of a month, for one series."""
+    model = settings.model_of(options_of(place, "forecast.fit"))
+    fitted = {name: np.array(place[name].transpose(*out.dims), float)[None] for name, out in model.parameters.items()}
+    limits = fitted["largest_forecast" if isinstance(model, Censored) else "forecast_limit"]
+    means = np.nan_to_num(limits).max(initial=1.0) * np.linspace(0, 1, 150)[None] ** 2
+    dates = Dates.of(pd.DatetimeIndex([pd.Timestamp(2001, month, 15)] * means.size))
+    return means[0], quantiles_of(model.laws(fitted, means.reshape(1, -1, 1), means, dates), levels)[0]

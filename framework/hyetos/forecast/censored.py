@@ -1,0 +1,180 @@
+"""The censored model on tiles of series: its marginals, its predictors, their priors, and its laws."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gamma, gammaln, ndtri_exp
+
+from hyetos.data.series import Output
+from hyetos.forecast.forecasts import Dates
+from hyetos.kernels import status
+from hyetos.kernels.amounts import at_least
+from hyetos.kernels.forecast import laws, outcomes
+from hyetos.kernels.forecast.censored import CENTRE_TERMS, SUMMARIES, regress, summarize, wet_moments
+from hyetos.kernels.forecast.marginals import WEIBULL
+from hyetos.kernels.types import Floats, Ints
+
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+
+# Each term's predictor, and the precision of its normal prior around 0. That of a predictor on the scale of scores
+# is per squared standard deviation of the mean score.
+_TERMS = {
+    "centre": ("one", 0.01),
+    "centre_mean_score": ("mean_score", 0.01),
+    "centre_upper_score": ("upper_score", 40.0),
+    "centre_score_of_mean": ("score_of_mean", 10.0),
+    "centre_dry_share": ("dry_share", 10.0),
+    "centre_cosine": ("cosine", 40.0),
+    "centre_sine": ("sine", 40.0),
+    "centre_second_cosine": ("second_cosine", 600.0),
+    "centre_second_sine": ("second_sine", 600.0),
+    "spread": ("one", 1.0),
+    "spread_mean_score": ("mean_score", 60.0),
+    "spread_score_spread": ("score_spread", 15.0),
+    "spread_cosine": ("cosine", 60.0),
+    "spread_sine": ("sine", 60.0),
+}
+_PRIORS = np.array([prior for _, prior in _TERMS.values()])
+_ON_SCORES = np.array(["score" in predictor for predictor, _ in _TERMS.values()])
+_ANNUAL = np.array([predictor.endswith("sine") for predictor, _ in _TERMS.values()])
+_CONSTANT = np.array([predictor == "one" for predictor, _ in _TERMS.values()])
+_FEWEST_MONTHS = 9
+_NUMBER = {"units": "1"}
+
+
+@cache
+def _root_ratios() -> tuple[Floats, Floats]:
+    """`E[√X]² / E[X]` of Weibull distributions, and their shapes."""
+    shapes = np.geomspace(0.3, 3.0, 400)
+    return np.exp(2 * gammaln(1 + 0.5 / shapes) - gammaln(1 + 1 / shapes)), shapes
+
+
+def _member_marginal(moments: Floats) -> tuple[float, float, float]:
+    """Wet share, scale and shape. Moments need no sorting, and the root keeps the heaviest members in check."""
+    present, wet, total, roots = moments
+    if total <= 0:
+        return 0.5 / (present + 1), 1.0, 1.0
+    shape = float(np.interp(roots**2 / (wet * total), *_root_ratios()))
+    return (wet + 0.5) / (present + 1), total / wet / gamma(1 + 1 / shape), shape
+
+
+def _observed_marginal(excess: Floats, pairs: int, threshold: float) -> tuple[float, float, float]:
+    """Wet share, scale and shape by L-moments; an exponential if the wet amounts are few."""
+    n, mean, shape = excess.size, max(float(excess.mean()), 0.1 * threshold), 1.0
+    if n >= outcomes.FEWEST_IN_CLASS:
+        variation = 2 * (np.sort(excess) * np.arange(n)).sum() / (n * (n - 1) * mean) - 1
+        shape = -math.log(2) / math.log1p(-min(max(variation, 0.05), 0.8))
+    return (n + 0.5) / (pairs + 1), mean / gamma(1 + 1 / shape), shape
+
+
+def _predictors(summaries: Floats, phases: Floats, knot: Any) -> Floats:
+    """The terms' predictors along a new last axis, from the summaries along the last but one."""
+    columns = dict(zip(SUMMARIES, np.moveaxis(summaries, -2, 0), strict=True))
+    columns["upper_score"] = np.maximum(columns["mean_score"] - knot, 0.0)
+    cosine, sine = np.cos(2 * np.pi * phases), np.sin(2 * np.pi * phases)
+    columns |= {"one": np.ones(1), "cosine": cosine, "sine": sine}
+    columns |= {"second_cosine": cosine**2 - sine**2, "second_sine": 2 * sine * cosine}
+    return np.stack(np.broadcast_arrays(*(columns[predictor] for predictor, _ in _TERMS.values())), axis=-1)
+
+
+@dataclass(frozen=True)
+class Censored:
+    wet_threshold: float
+    status_dims: ClassVar[tuple[str, ...]] = ()
+    parameters: ClassVar[Mapping[str, Output]] = {
+        "coefficient": Output(("term",), {"long_name": "coefficient of the centred predictor"} | _NUMBER),
+        "predictor_mean": Output(("term",), {"long_name": "what is taken off the predictor"} | _NUMBER),
+        "predictor_low": Output(("term",), {"long_name": "least value that the predictor may take"} | _NUMBER),
+        "predictor_high": Output(("term",), {"long_name": "largest value that the predictor may take"} | _NUMBER),
+        "knot": Output((), {"long_name": "mean score above which the slope changes"} | _NUMBER),
+        "wet_share": Output(("marginal",), {"long_name": "share of wet values"} | _NUMBER),
+        "scale": Output(("marginal",), {"long_name": "Weibull scale of the excess over the threshold", "units": "mm"}),
+        "shape": Output(("marginal",), {"long_name": "Weibull shape of the excess over the threshold"} | _NUMBER),
+        "largest_forecast": Output((), {"long_name": "largest mean forecast in training", "units": "mm"}),
+        "pairs": Output((), {"long_name": "pairs of forecast and observation"} | _NUMBER, np.int32),
+    }
+
+    @property
+    def outputs(self) -> Mapping[str, Output]:
+        return self.parameters
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        return {"term": list(_TERMS), "marginal": ["forecast", "observed"]}
+
+    def _marginals(self, model: Arrays, which: int) -> Floats:
+        columns = model["scale"][:, which], model["shape"][:, which], np.log(model["wet_share"][:, which])
+        return np.column_stack(np.broadcast_arrays(WEIBULL, self.wet_threshold, *columns))
+
+    def _summaries(self, model: Arrays, forecast: Floats, means: Floats) -> Floats:
+        summaries = np.empty((len(means), len(SUMMARIES), means.shape[1]))
+        summarize(forecast, means, self._marginals(model, 0), model["largest_forecast"], summaries)
+        return summaries
+
+    def fit(self, forecast: Floats, means: Floats, observed: Floats, dates: Dates, verdicts: Ints) -> Arrays:
+        sizes = {dim: len(labels) for dim, labels in self.coords.items()}
+        model = {
+            name: np.full((len(means), *(sizes[dim] for dim in output.dims)), np.nan)
+            for name, output in self.parameters.items()
+        }
+        paired, moments = np.isfinite(means + observed), np.empty((len(means), 4))
+        wet_moments(forecast, observed, self.wet_threshold, moments)
+        wet = paired & (observed >= at_least(self.wet_threshold))
+        for s in np.flatnonzero(verdicts == status.OK):
+            excess = np.maximum(observed[s, wet[s]] - self.wet_threshold, 0.0)
+            marginals = _member_marginal(moments[s]), _observed_marginal(excess, paired[s].sum(), self.wet_threshold)
+            model["wet_share"][s], model["scale"][s], model["shape"][s] = zip(*marginals, strict=True)
+            model["largest_forecast"][s] = max(means[s, paired[s]].max(), self.wet_threshold)
+        summaries, verdicts = self._summaries(model, forecast, means), verdicts.copy()
+        for s in np.flatnonzero(verdicts == status.OK):
+            one, used = {name: values[s, ...] for name, values in model.items()}, paired[s]
+            verdicts[s] = self._regress(one, summaries[s][:, used], observed[s, used], dates.phases[used])
+        for values in model.values():
+            values[verdicts == status.NOT_CONVERGED] = np.nan
+        return model | {"status": verdicts, "pairs": paired.sum(axis=1)}
+
+    def _regress(self, model: Arrays, summaries: Floats, observed: Floats, phases: Floats) -> int:
+        """Fit one series' coefficients into `model`, and return its status."""
+        wet, log_share = observed >= at_least(self.wet_threshold), math.log(model["wet_share"][1])
+        reduced = np.maximum(observed[wet] - self.wet_threshold, 0.0) / model["scale"][1]
+        scores, bound = np.full(observed.size, -np.inf), -float(ndtri_exp(log_share))
+        scores[wet] = np.maximum(-ndtri_exp(log_share - reduced ** model["shape"][1]), bound)
+        model["knot"][...] = np.median(summaries[0, wet])
+        spread, lone = summaries[-1], np.isnan(summaries[-1])
+        spread[lone] = 0.0 if lone.all() else spread[~lone].mean()
+        design = _predictors(summaries, phases, model["knot"])
+        columns = np.ascontiguousarray(design.T)
+        model["predictor_low"][:], model["predictor_high"][:] = columns.min(axis=1), columns.max(axis=1)
+        model["predictor_mean"][:] = np.where(_CONSTANT, 0.0, columns.mean(axis=1))
+        design -= model["predictor_mean"]
+        variance, beta, outcome = float(summaries[0].var()), np.zeros(len(_TERMS)), status.OK
+        if wet.sum() < outcomes.FEWEST_IN_CLASS // 2 or variance < 1e-12 or np.ptp(observed[wet]) == 0:
+            model["coefficient"][:] = 0.0
+            return outcomes.CLIMATOLOGY
+        if np.unique((12 * phases).astype(int)).size < _FEWEST_MONTHS:
+            design[:, _ANNUAL], outcome = 0.0, outcomes.NO_ANNUAL_CYCLE
+        ridge = _PRIORS * np.where(_ON_SCORES, variance, 1.0)
+        beta[1], beta[CENTRE_TERMS] = 0.6 / math.sqrt(variance), -0.25
+        if regress(design, scores, bound, ridge, beta, np.empty((3, beta.size + 1, beta.size))) != status.OK:
+            return status.NOT_CONVERGED
+        model["coefficient"][:] = beta
+        return outcomes.THIN_CLASS if wet.sum() < outcomes.FEWEST_IN_CLASS else outcome
+
+    def laws(self, model: Arrays, forecast: Floats, means: Floats, dates: Dates) -> Floats:
+        design = _predictors(self._summaries(model, forecast, means), dates.phases, model["knot"][:, None])
+        low, high, middle = (model[f"predictor_{name}"][:, None] for name in ("low", "high", "mean"))
+        # A forecast with one member left has no spread, and gets the usual one.
+        terms = np.nan_to_num(np.clip(design, low, high) - middle) * model["coefficient"][:, None]
+        result = np.empty((*means.shape, laws.LAW_SIZE))
+        result[..., : laws.WEIGHT], result[..., laws.WEIGHT] = self._marginals(model, 1)[:, None], 1.0
+        result[..., laws.CENTRE] = np.where(np.isnan(means), np.nan, terms[..., :CENTRE_TERMS].sum(axis=-1))
+        result[..., laws.SPREAD] = np.exp(terms[..., CENTRE_TERMS:].sum(axis=-1))
+        informed = model["coefficient"].any(axis=1)
+        ratios = means / np.where(informed, model["largest_forecast"], np.nan)[:, None]
+        laws.stretch(result.reshape(-1, laws.LAW_SIZE), ratios.ravel())
+        return result

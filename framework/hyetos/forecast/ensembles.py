@@ -1,0 +1,159 @@
+"""The task `forecast.ensemble`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.data import calendars
+from hyetos.data.chunks import BLOCK_BYTES
+from hyetos.data.rain import RAIN_ATTRS
+from hyetos.data.series import Output, flag_attrs, map_series, series_index
+from hyetos.errors import InputError
+from hyetos.forecast import settings
+from hyetos.forecast.applying import Stored, exceedances_of, member_levels, quantiles_of, worst_status
+from hyetos.forecast.censored import Arrays
+from hyetos.forecast.forecasts import Dates
+from hyetos.forecast.locating import at_places
+from hyetos.forecast.pairing import means_of
+from hyetos.kernels.forecast.outcomes import MEANINGS
+from hyetos.kernels.forecast.scores import draw_uniform
+from hyetos.kernels.types import Floats, Ints
+from hyetos.tasks import Input, task
+
+_VALUES_AT_ONCE = 2**20
+_OUTPUTS = {
+    "pr": Output(("member", "time"), RAIN_ATTRS, np.float32),
+    "pr_quantile": Output(("quantile", "time"), {"long_name": "quantile of rain", "units": "mm"}),
+    "exceedance": Output(("threshold", "time"), {"long_name": "chance of more than the threshold", "units": "1"}),
+    "forecast_mean": Output(("time",), {"long_name": "mean of the raw forecast", "units": "mm"}, np.float32),
+    "status": Output((), flag_attrs("outcome of the model's fit", MEANINGS), np.int8),
+    "negative_amounts": Output((), {"long_name": "clearly negative amounts, treated as gaps", "units": "1"}, np.int32),
+}
+
+
+@dataclass(frozen=True)
+class _Order:
+    """How ascending members are dealt out, so that they rank as a pattern's values do."""
+
+    kind: str
+    members: int
+    seed: int
+    seconds: Ints
+    months: Ints
+
+    def _uniform(self, series: Ints, times: slice, count: int, use: int) -> Floats:
+        values = np.empty((series.size, self.seconds[times].size, count))
+        draw_uniform(3 * self.seed + use, series, self.seconds[times], values)
+        return values
+
+    def _pattern(self, forecast: Floats, template: Floats, times: slice) -> Floats:
+        if self.kind == "ecc":
+            return forecast
+        # All places and leads share the dates' order. It changes with the start, or a member would be wet all month.
+        order = np.argsort(self._uniform(np.zeros(1, np.int64), times, template.shape[-1], 0), axis=-1)
+        return np.take_along_axis(template[:, self.months[times]], order, axis=-1)
+
+    def deal(self, ascending: Floats, forecast: Floats, template: Floats, series: Ints, times: slice) -> Floats:
+        if self.kind == "sorted":
+            return ascending
+        source = self._pattern(forecast, template, times)
+        pattern = source[..., np.arange(self.members) % source.shape[-1]]
+        if (gaps := np.isnan(pattern)).any():  # a gap stands for one of the other values, drawn at random
+            present = np.isfinite(source).sum(axis=-1, keepdims=True)
+            drawn = (self._uniform(series, times, self.members, 1) * present).astype(np.int64)
+            pattern = np.where(gaps, np.take_along_axis(np.sort(source, axis=-1), drawn, axis=-1), pattern)
+        # Ties, above all at zero, are broken at random: by position, the last member would always be the wettest.
+        ranking = np.lexsort((self._uniform(series, times, self.members, 2), pattern), axis=-1)
+        dealt = np.empty_like(ascending)
+        np.put_along_axis(dealt, ranking, ascending, axis=-1)
+        return dealt
+
+
+def _ensembles(
+    *arrays: Floats,
+    model: settings.Model,
+    names: Sequence[str],
+    dates: Dates,
+    order: _Order,
+    levels: Floats,
+    thresholds: Floats,
+) -> Arrays:
+    *parameters, template, series, forecast = arrays
+    fitted, (means, negatives) = dict(zip(names, parameters, strict=True)), means_of(forecast)
+    sizes = {"pr": order.members, "pr_quantile": levels.size, "exceedance": thresholds.size}
+    result: Arrays = {name: np.empty((*means.shape, size), _OUTPUTS[name].dtype) for name, size in sizes.items()}
+    step = max(_VALUES_AT_ONCE // (len(means) * max(order.members, 50)), 1)
+    for times in (slice(start, start + step) for start in range(0, means.shape[1], step)):
+        raw = np.ascontiguousarray(forecast[:, times])
+        law = model.laws(fitted, raw, np.ascontiguousarray(means[:, times]), dates[times])
+        ascending = quantiles_of(law, member_levels(order.members))
+        result["pr"][:, times] = order.deal(ascending, raw, template, series.astype(np.int64), times)
+        result["pr_quantile"][:, times] = quantiles_of(law, levels)
+        result["exceedance"][:, times] = exceedances_of(law, thresholds)
+    result = {name: values.swapaxes(1, 2) for name, values in result.items()}
+    return result | {"forecast_mean": means, "status": worst_status(fitted), "negative_amounts": negatives}
+
+
+@task("forecast.ensemble", headline=("pr_quantile",), across="quantile", check=settings.check_selection)
+def ensemble(
+    model: Annotated[xr.Dataset, Input("result", "A result of forecast fit.")],
+    forecast: Annotated[xr.DataArray, Input("rain", "New forecasts, of the kind that the model was fitted to.")],
+    *,
+    members: Annotated[int, Field(ge=1, le=100_000, description="The size of the calibrated ensemble.")] = 50,
+    quantiles: Annotated[
+        Sequence[Annotated[float, Field(gt=0, lt=1)]], Field(min_length=1, description="Probabilities, below 1.")
+    ] = (0.05, 0.25, 0.5, 0.75, 0.95),
+    thresholds: Annotated[
+        Sequence[settings.Thresholds], Field(min_length=1, description="Amounts whose exceedance is wanted, in mm.")
+    ] = (0.0, 1.0, 10.0, 25.0),
+    order: Annotated[
+        Literal["auto", "ecc", "schaake", "sorted"],
+        Field(description="Members rank as the raw ones do (ecc; auto, if there are any), or as past observations."),
+    ] = "auto",
+    seed: Annotated[int, Field(ge=0, lt=2**61, description="For breaking ties in that ranking.")] = 0,
+    forecast_step: settings.ForecastStep = None,
+) -> xr.Dataset:
+    """Calibrated members, quantiles and exceedance probabilities for new forecasts.
+
+    The members are the quantiles at `(i - 1/2) / members` of each predictive distribution. They are dealt out by
+    ensemble copula coupling or by the Schaake shuffle, so that a member is one scenario for all places and leads.
+    """
+    stored = Stored.of(model, forecast, forecast_step)
+    pr = at_places(stored.forecast.pr, stored.places, "the model")
+    if order == "ecc" and pr.sizes["member"] == 1:
+        raise InputError("order='ecc' copies the ranks of raw members, and this forecast has none; use 'schaake'")
+    kind = order if order != "auto" else "ecc" if pr.sizes["member"] > 1 else "schaake"
+    index = pr.indexes["time"]
+    levels, amounts = np.unique(np.array(quantiles, float)), np.unique(np.array(thresholds, float))
+    function = partial(
+        _ensembles,
+        model=stored.model,
+        names=list(stored.dims),
+        dates=Dates.of(index),
+        order=_Order(kind, members, seed, stored.forecast.starts, calendars.months_of(index) - 1),
+        levels=levels,
+        thresholds=amounts,
+    )
+    inputs = [
+        *stored.inputs,
+        (stored.data["template"], ["month", "template_date"]),
+        (series_index(stored.places, ()), []),
+        (pr, ["time", "member"]),
+    ]
+    coords: dict[str, Any] = {
+        "member": ("member", np.arange(members), {"standard_name": "realization"}),
+        "time": pr["time"].variable,
+        "quantile": ("quantile", levels, {"long_name": "probability", "units": "1"}),
+        "threshold": ("threshold", amounts, {"long_name": "amount of rain", "units": "mm"}),
+    }
+    written = len(index) * (4 * members + 8 * (levels.size + amounts.size))
+    result = map_series(function, inputs, _OUTPUTS, coords, series_per_block=max(BLOCK_BYTES // written, 1))
+    result["pr"].attrs["accumulation_period"] = stored.data.attrs["accumulation_period"]
+    if "lead" in forecast.coords and forecast["lead"].ndim == 0:
+        result = result.squeeze("lead")
+    return result.assign_attrs(member_order=kind)

@@ -1,0 +1,154 @@
+"""A forecast in the form that the models read, its accumulation period, and its totals over a longer one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hyetos.data import calendars
+from hyetos.data.calendars import DAY, format_duration
+from hyetos.data.rain import in_mm, lead_times, sum_steps
+from hyetos.data.units import rain_factor
+from hyetos.errors import InputError, listed
+from hyetos.kernels.types import Floats, Ints
+
+_OTHER_NAMES = {
+    "member": ("number", "realization", "realisation", "members", "ensemble", "ens", "ensemble_member"),
+    "lead": ("step", "lead_time", "leadtime", "forecast_period", "prediction_timedelta"),
+}
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`pr` is in mm, has `time` and `member`, and keeps the times that it came with.
+
+    Each value is a total over `period` seconds.
+    """
+
+    pr: xr.DataArray
+    period: int
+
+    @property
+    def starts(self) -> Ints:
+        return calendars.seconds_of(self.pr.indexes["time"])
+
+    @property
+    def leads(self) -> Ints | None:
+        return lead_seconds(self.pr) if "lead" in self.pr.dims else None
+
+    def ends(self) -> xr.DataArray:
+        """The valid time of each value, in seconds."""
+        starts = xr.DataArray(self.starts, dims="time")
+        return starts if self.leads is None else xr.DataArray(self.leads, dims="lead") + starts
+
+
+def lead_seconds(data: xr.DataArray | xr.Dataset) -> Ints:
+    return data["lead"].values.astype("timedelta64[s]").astype(np.int64)
+
+
+def variable_of(data: xr.DataArray | xr.Dataset, names: tuple[str, ...], what: str) -> xr.DataArray:
+    if isinstance(data, xr.DataArray):
+        return data
+    for name in names:
+        if name in data:
+            return data[name]
+    raise InputError(f"{what} is a Dataset without 'pr'; pass one of its variables ({listed(data.data_vars)})")
+
+
+def stated_period(pr: xr.DataArray, option: str | None) -> int | None:
+    text = option or pr.attrs.get("accumulation_period")
+    return calendars.parse_duration(str(text)) if text else None
+
+
+def _with_axes(pr: xr.DataArray) -> xr.DataArray:
+    for name, others in _OTHER_NAMES.items():
+        found = [dim for dim in pr.dims if str(dim).lower() in others]
+        if found and name not in pr.dims:
+            pr = pr.drop_vars(name, errors="ignore").rename({found[0]: name})
+    for name in ("time", "lead"):
+        if name in pr.coords and pr[name].ndim == 0:
+            pr = pr.expand_dims(name)
+    pr = calendars.with_time(pr, what="the forecast")
+    if pr.size == 0 or pr.indexes["time"].hasnans:
+        raise InputError("the forecast is empty or has missing dates; check the selection, or mend the source")
+    if "lead" in pr.dims:
+        pr = pr.assign_coords(lead=lead_times(pr["lead"]))
+        if not pr.indexes["lead"].is_unique or pr.indexes["lead"].hasnans:
+            raise InputError("the forecast has a lead twice, or a missing one; mend it in the source")
+    return pr if "member" in pr.dims else pr.drop_vars("member", errors="ignore").expand_dims("member", -1)
+
+
+def _suggested_period(pr: xr.DataArray) -> tuple[int, bool]:
+    """Evenly spaced leads give the period. Any other axis may be a selection, and suggests at most a day."""
+    if "lead" not in pr.dims:
+        gaps = np.diff(np.unique(calendars.seconds_of(pr.indexes["time"])))
+        return min(int(np.gcd.reduce(gaps)), DAY) if gaps.size else DAY, False
+    leads = np.sort(lead_seconds(pr))
+    gaps, first = np.diff(leads), int(leads[leads > 0].min(initial=2**62))
+    if gaps.size and (gaps == gaps[0]).all() and gaps[0] <= first:
+        return int(gaps[0]), True
+    return min(int(gaps.min(initial=DAY)), first), False
+
+
+def as_forecast(data: xr.DataArray | xr.Dataset, step: str | None, expected: int | None = None) -> Forecast:
+    """`step` is the accumulation period if the user has given it, and `expected` that of a model's training."""
+    pr = _with_axes(variable_of(data, ("pr",), "the forecast"))
+    stated = stated_period(pr, step)
+    period, certain = (stated, True) if stated else _suggested_period(pr)
+    if expected and not certain and period >= min(expected, DAY):
+        period = expected
+    return Forecast(in_mm(pr, rain_factor(pr.attrs.get("units"), period, what="the forecast")), period)
+
+
+def positions_in(axis: Ints, wanted: Ints) -> Ints:
+    """The index of each wanted value in an axis; -1 where it is absent."""
+    order = np.argsort(axis, kind="stable")
+    at = order[np.minimum(np.searchsorted(axis, wanted, sorter=order), axis.size - 1)]
+    return np.where(axis[at] == wanted, at, -1)
+
+
+def accumulated(forecast: Forecast, period: int, phase: int) -> Forecast:
+    """Totals over `period` that end at `phase` modulo it, along the leads or else the times. Only whole ones."""
+    if period == forecast.period:
+        return forecast
+    if period % forecast.period:
+        raise InputError(
+            f"the forecast's totals over {format_duration(forecast.period)} do not add up to "
+            f"{format_duration(period)}; choose a multiple as the accumulation, or correct forecast_step"
+        )
+    dim, axis = ("time", forecast.starts) if forecast.leads is None else ("lead", forecast.leads)
+    count = period // forecast.period
+    ends = np.unique(axis[((axis - phase) % period == 0) & ((axis >= period) | (dim == "time"))])
+    pieces = positions_in(axis, ends[:, None] - forecast.period * np.arange(count - 1, -1, -1))
+    pieces = pieces[(pieces >= 0).all(axis=1)]
+    if not pieces.size:
+        raise InputError(
+            f"the forecast's {dim}s hold no whole period of {format_duration(period)} that ends when an observation "
+            "does; give more of them, or a shorter accumulation"
+        )
+    pr = forecast.pr.drop_vars([name for name, coord in forecast.pr.coords.items() if dim in coord.dims])
+    totals = sum_steps(pr.isel({dim: pieces.ravel()}), dim, count)
+    return Forecast(totals.assign_coords({dim: forecast.pr[dim].variable[pieces[:, -1]]}), period)
+
+
+@dataclass(frozen=True)
+class Dates:
+    """What the models need to know of each forecast's `time`."""
+
+    years: Ints
+    seasons: Ints
+    phases: Floats  # the share of the year that has passed
+
+    @classmethod
+    def of(cls, index: Any) -> "Dates":
+        years = np.asarray(index.year, np.int64)
+        distinct, which = np.unique(years, return_inverse=True)
+        first, after = (calendars.month_starts(index, distinct, month)[which] for month in (1, 13))
+        return cls(years, calendars.seasons_of(index), (calendars.seconds_of(index) - first) / (after - first))
+
+    def __getitem__(self, chosen: Any) -> "Dates":
+        return Dates(self.years[chosen], self.seasons[chosen], self.phases[chosen])
+
+    def days_from(self, phase: float) -> Floats:
+        return 365.25 * np.abs((self.phases - phase + 0.5) % 1.0 - 0.5)

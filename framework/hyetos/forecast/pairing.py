@@ -1,0 +1,177 @@
+"""Forecasts beside the observations of the same place and period."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hyetos.data import calendars
+from hyetos.data.calendars import DAY, HOUR, format_duration
+from hyetos.data.rain import as_rain
+from hyetos.errors import DataWarning, InputError
+from hyetos.forecast.forecasts import Forecast, accumulated, stated_period, variable_of
+from hyetos.forecast.locating import at_places
+from hyetos.kernels.amounts import rejected
+from hyetos.kernels.forecast.pairs import member_means
+from hyetos.kernels.types import Floats, Ints
+
+TIMINGS = ("not_computed", "ok", "earlier_observations_fit_better", "later_observations_fit_better")
+_ABSENT = -(2**40)
+
+
+@dataclass(frozen=True)
+class Totals:
+    """An observed total is `count` values, `stride` steps apart."""
+
+    count: int
+    stride: int
+
+    def of(self, observed: Floats, last: Floats, shift: int = 0) -> Floats:
+        """The totals that end at the indexes `last`, or so many periods later; NaN outside the record."""
+        total = np.zeros(last.shape)
+        for piece in range(self.count):
+            at = last.astype(np.int64) + (shift * self.count - piece) * self.stride
+            inside = (at >= 0) & (at < observed.shape[1])
+            total += np.where(inside, np.take_along_axis(observed, at * inside, axis=1), np.nan)
+        return total
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """`last` is the index in `observed` at which each forecast's period ends. `attrs` record the pairing."""
+
+    forecast: Forecast
+    observed: xr.DataArray
+    last: xr.DataArray
+    totals: Totals
+    attrs: dict[str, Any]
+
+    @property
+    def inputs(self) -> list[tuple[xr.DataArray, list[str]]]:
+        """For `map_series`. The observations come first, so that a gauge's position is the one that is kept."""
+        return [(self.observed, ["time"]), (self.last, ["time"]), (self.forecast.pr, ["time", "member"])]
+
+
+def means_of(forecast: Floats) -> tuple[Floats, Ints]:
+    """The members' mean, and the count of clearly negative amounts."""
+    means, negatives = np.empty(forecast.shape[:2]), np.empty(len(forecast), np.int64)
+    member_means(forecast, means, negatives)
+    return means, negatives
+
+
+def negatives_in(observed: Floats) -> Ints:
+    return (observed.view(np.int64) == rejected().view(np.int64)).sum(axis=1)
+
+
+def _correlations(x: Floats, y: Floats) -> tuple[Floats, Ints]:
+    valid = np.isfinite(x + y)
+    count = valid.sum(axis=1)
+    x, y = np.where(valid, x, 0.0), np.where(valid, y, 0.0)
+    with np.errstate(all="ignore"):
+        xx, yy, xy = ((a * b).sum(axis=1) - a.sum(axis=1) * b.sum(axis=1) / count for a, b in ((x, x), (y, y), (x, y)))
+        return np.nan_to_num(xy / np.sqrt(xx * yy), posinf=0, neginf=0), count
+
+
+def timing(means: Floats, observed: Floats, last: Floats, totals: Totals) -> Ints:
+    """Whether the forecast clearly fits the period before or after its own better: a sign of a wrong convention."""
+    roots = np.sqrt(means)
+    own, earlier, later = (_correlations(roots, np.sqrt(totals.of(observed, last, shift))) for shift in (0, -1, 1))
+    gains = [r - own[0] - 5 / np.sqrt(np.maximum(np.minimum(n, own[1]), 1)) for r, n in (earlier, later)]
+    return 1 + np.argmax([np.zeros(len(means)), *gains], axis=0)
+
+
+def _calendar(index: Any) -> str:
+    name = getattr(index, "calendar", "standard")
+    return "standard" if name in ("gregorian", "proleptic_gregorian") else name
+
+
+def _as_observed(data: xr.DataArray | xr.Dataset, forecast: Forecast) -> xr.DataArray:
+    observed = as_rain(variable_of(data, ("observed", "pr"), "observed"), what="the observations")
+    if extra := {"lead", "member"} & set(observed.dims):
+        raise InputError(f"the observations have a dimension {extra.pop()!r}; give the forecast first, and them second")
+    ours, theirs = _calendar(forecast.pr.indexes["time"]), _calendar(observed.indexes["time"])
+    if ours != theirs:
+        raise InputError(f"the forecast has a {ours} calendar and the observations a {theirs} one; convert one of them")
+    observed = observed.drop_vars(["lead", "member"], errors="ignore")
+    if set(forecast.pr.dims) <= {"time", "lead", "member"}:  # a lone gauge adds no dimension to a lone forecast
+        observed = observed.squeeze([dim for dim, size in observed.sizes.items() if size == 1 and dim != "time"])
+    return observed
+
+
+def _best_phase(forecast: Forecast, period: int, first_end: int, step: int) -> int:
+    """The end of the summed periods, modulo their length, that comes closest to the ends of the observations."""
+    axis, start = forecast.starts, 0
+    if forecast.leads is not None:
+        hours, counts = np.unique(forecast.starts % step, return_counts=True)
+        axis, start = forecast.leads, int(hours[np.argmax(counts)])
+    phases = np.unique(axis % period)
+    return int(phases[np.argmin(np.abs((start + phases - first_end + step // 2) % step - step // 2))])
+
+
+def _common_period(own: int, observed: int, step: int, accumulation: str | None) -> int:
+    period = calendars.parse_duration(accumulation) if accumulation else own
+    if not accumulation and own != observed:
+        raise InputError(
+            f"the forecast holds totals over {format_duration(own)} and the observations over "
+            f"{format_duration(observed)}; sum both to a common period with accumulation="
+            f"'{format_duration(int(np.lcm(own, observed)))}', or correct a period with forecast_step or observed_step"
+        )
+    if period % observed or (period > observed and observed % step):
+        raise InputError(
+            f"observed totals over {format_duration(observed)}, one every {format_duration(step)}, do not add up to "
+            f"{format_duration(period)}; choose another accumulation, or correct observed_step"
+        )
+    return period
+
+
+def pair(
+    forecast: Forecast,
+    data: xr.DataArray | xr.Dataset,
+    *,
+    accumulation: str | None,
+    observed_step: str | None,
+    observed_stamp: str,
+    utc_offset: float,
+) -> Pairs:
+    """Match each forecast period with the observed one that ends nearest to it, if they mostly overlap."""
+    times = forecast.pr.indexes["time"]
+    if not times.is_unique:
+        raise InputError(f"the forecast has the time {times[times.duplicated()][0]} twice; remove one")
+    observed = _as_observed(data, forecast)
+    index = observed.indexes["time"]
+    step = calendars.step_of(index) or DAY
+    own = stated_period(observed, observed_step) or min(step, DAY)
+    period = _common_period(forecast.period, own, step, accumulation)
+    first_end = int(calendars.seconds_of(index[:1])[0]) - round(utc_offset * HOUR) + own * (observed_stamp == "start")
+    phase = _best_phase(forecast, period, first_end, step)
+    summed = accumulated(forecast, period, phase)
+    ends = summed.ends() - first_end
+    last = (ends + step // 2) // step
+    totals, miss = Totals(period // own, max(own // step, 1)), abs(ends - last * step)
+    recorded = (last >= (totals.count - 1) * totals.stride) & (last < len(index))
+    matched = recorded & (2 * miss < min(period, DAY))
+    if not matched.any():
+        valid = calendars.times_at(np.array([int(ends.min()), int(ends.max())]) + first_end, index)
+        raise InputError(
+            f"the forecasts, valid from {valid[0]} to {valid[1]}, and the observations, from {index[0]} to "
+            f"{index[-1]}, do not overlap{' at any time of day' if recorded.any() else ''}; "
+            "give records of the same period, and check utc_offset"
+        )
+    worst = int(miss.where(matched, 0).max())
+    if 4 * worst > period:
+        warnings.warn(
+            f"forecast and observed periods of {format_duration(period)} end {format_duration(worst)} apart; "
+            "check utc_offset, or give the forecast in finer steps",
+            DataWarning,
+            stacklevel=2,
+        )
+    attrs = {
+        "forecast_step": format_duration(forecast.period),
+        "accumulation_period": format_duration(period),
+        "accumulation_phase_seconds": phase,
+        "pairing_gap_hours": worst / HOUR,
+    }
+    located = Forecast(at_places(summed.pr, observed, "the observations"), period)
+    return Pairs(located, observed, last.where(matched, _ABSENT), totals, attrs)

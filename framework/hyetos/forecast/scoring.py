@@ -1,0 +1,123 @@
+"""Scores of one series: the calibrated ensemble beside the raw one and the climatology."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hyetos.data.series import Output
+from hyetos.forecast.applying import member_levels, quantiles_of
+from hyetos.forecast.censored import Arrays
+from hyetos.forecast.forecasts import Dates
+from hyetos.kernels.amounts import above, at_least
+from hyetos.kernels.forecast.laws import CENTRE
+from hyetos.kernels.forecast.outcomes import FEWEST_IN_CLASS
+from hyetos.kernels.forecast.scores import score_cases
+from hyetos.kernels.types import Floats, Ints
+
+SOURCES = ("calibrated", "raw", "climatology")
+_BINS = 10
+
+
+def _score(dims: str, long_name: str, units: str = "1") -> Output:
+    return Output(tuple(dims.split()), {"long_name": long_name, "units": units})
+
+
+OUTPUTS = {
+    "crps": _score("source", "mean continuous ranked probability score", "mm"),
+    "crps_skill": _score("reference", "share of the reference's CRPS that calibration removes"),
+    "yearly_crps": _score("source year", "mean CRPS of each year", "mm"),
+    "twcrps": _score("source threshold", "mean CRPS weighted to amounts above the threshold", "mm"),
+    "brier": _score("source threshold", "Brier score of more than the threshold"),
+    "forecast_probability": _score("source threshold bin", "mean forecast probability in the bin"),
+    "observed_frequency": _score("source threshold bin", "share of the bin's cases with more than the threshold"),
+    "bin_cases": _score("source threshold bin", "cases in the bin"),
+    "rank_histogram": _score("source rank", "share of observations at the rank, ties shared out evenly"),
+    "cases": Output((), {"long_name": "forecasts scored", "units": "1"}, np.int32),
+}
+
+
+def _climatology(observed: Floats, dates: Dates, members: int) -> Floats:
+    """For each case, quantiles of the other years' observations in its season, or if those are few in all seasons."""
+    ensembles, order = np.full((observed.size, members), np.nan), np.argsort(observed)
+    known = order[np.isfinite(observed[order])]
+    for year in np.unique(dates.years):
+        others = known[dates.years[known] != year]
+        for season in range(4):
+            pool = others[dates.seasons[others] == season]
+            pool = pool if pool.size >= FEWEST_IN_CLASS else others
+            if pool.size >= FEWEST_IN_CLASS:
+                picks = pool[(member_levels(members) * pool.size).astype(np.int64)]
+                ensembles[(dates.years == year) & (dates.seasons == season)] = observed[picks]
+    return ensembles
+
+
+def _means_by(groups: Ints, values: Any, size: int) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return np.bincount(groups, values, size) / np.bincount(groups, minlength=size)
+
+
+@dataclass(frozen=True)
+class Scoring:
+    members: int
+    thresholds: Floats
+    ranks: int
+    years: Ints
+    wet_threshold: float
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        return {
+            "source": ("source", list(SOURCES)),
+            "reference": ("reference", list(SOURCES[1:])),
+            "year": ("year", self.years),
+            "threshold": ("threshold", self.thresholds, {"long_name": "amount of rain", "units": "mm"}),
+            "bin": ("bin", member_levels(_BINS), {"long_name": "middle of the bin of probabilities", "units": "1"}),
+            "rank": ("rank", np.arange(1, self.ranks + 1)),
+        }
+
+    def blank(self, count: int) -> Arrays:
+        sizes = {dim: len(coord[1]) for dim, coord in self.coords.items()}
+        return {
+            name: np.full((count, *(sizes[dim] for dim in output.dims)), np.nan if output.dims else 0)
+            for name, output in OUTPUTS.items()
+        }
+
+    def _of_ensemble(self, ensemble: Floats, observed: Floats, years: Ints) -> dict[str, Any]:
+        cuts = np.r_[0.0, self.thresholds]
+        scores = np.empty((observed.size, 2 + 2 * cuts.size))
+        score_cases(ensemble, observed, cuts, at_least(self.wet_threshold), scores)
+        (low, high), crps, chances = np.split(np.ascontiguousarray(scores.T), [2, 2 + cuts.size])
+        chances, events = chances[1:], observed > above(self.thresholds[:, None])  # type: ignore[arg-type]
+        bins = np.minimum((chances * _BINS + 1e-9).astype(np.int64), _BINS - 1)
+        edges = np.linspace(0, 1, self.ranks + 1)[:, None]
+        return {
+            "crps": crps[0].mean(),
+            "yearly_crps": _means_by(np.searchsorted(self.years, years), crps[0], self.years.size),
+            "twcrps": crps[1:].mean(axis=1),
+            "brier": ((chances - events) ** 2).mean(axis=1),
+            "forecast_probability": [_means_by(*pair, _BINS) for pair in zip(bins, chances, strict=True)],
+            "observed_frequency": [_means_by(*pair, _BINS) for pair in zip(bins, events, strict=True)],
+            "bin_cases": [np.bincount(row, minlength=_BINS) for row in bins],
+            "rank_histogram": np.diff(np.clip((edges - low) / (high - low), 0, 1).mean(axis=1)),
+        }
+
+    def fill(self, scores: Arrays, law: Floats, forecast: Floats, observed: Floats, dates: Dates) -> None:
+        """Score every source on the same cases. One that lacks some of them, as a lone year's climatology, is NaN."""
+        cases = np.isfinite(law[:, CENTRE] + observed)
+        scores["cases"][...] = cases.sum()
+        if not cases.any():
+            return
+        ensembles = (
+            quantiles_of(law[cases], member_levels(self.members)),
+            np.sort(forecast[cases], axis=1),
+            _climatology(observed, dates, self.members)[cases],
+        )
+        for k, ensemble in enumerate(ensembles):
+            if np.isfinite(ensemble[:, 0]).all():
+                for name, value in self._of_ensemble(ensemble, observed[cases], dates.years[cases]).items():
+                    scores[name][k] = value
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scores["crps_skill"][:] = np.where(
+                scores["crps"][1:] > 0, 1 - scores["crps"][0] / scores["crps"][1:], np.nan
+            )

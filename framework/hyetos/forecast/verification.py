@@ -1,0 +1,145 @@
+"""The task `forecast.verify`."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.data.series import Output, flag_attrs, map_series
+from hyetos.errors import InputError
+from hyetos.forecast import settings
+from hyetos.forecast.applying import Stored, worst_status
+from hyetos.forecast.censored import Arrays
+from hyetos.forecast.fitting import PAIRING_OUTPUTS
+from hyetos.forecast.forecasts import Dates, as_forecast
+from hyetos.forecast.locating import by_label
+from hyetos.forecast.pairing import Pairs, Totals, means_of, negatives_in, pair, timing
+from hyetos.forecast.scoring import OUTPUTS, Scoring
+from hyetos.kernels import status
+from hyetos.kernels.forecast.laws import LAW_SIZE
+from hyetos.kernels.forecast.outcomes import MEANINGS
+from hyetos.kernels.types import Floats
+from hyetos.tasks import Input, options_of, task
+
+_FITTING = {"method": "censored", "wet_threshold": None, **settings.PAPER_DEFAULTS, "accumulation": None}
+
+
+def _held_out(
+    model: settings.Model, forecast: Floats, means: Floats, observed: Floats, dates: Dates
+) -> tuple[Floats, Floats]:
+    """Each year's laws from a model fitted to the other years, and the gravest status among those models."""
+    laws, verdicts = np.full((*means.shape, LAW_SIZE), np.nan), np.zeros(len(means))
+    paired = np.isfinite(means + observed)
+    for year in np.unique(dates.years[paired.any(axis=0)]):
+        held = dates.years == year
+        fitted = settings.train(model, forecast, means, np.where(held, np.nan, observed), dates)
+        raw, mean = np.ascontiguousarray(forecast[:, held]), np.ascontiguousarray(means[:, held])
+        laws[:, held] = model.laws(fitted, raw, mean, dates[held])
+        verdicts = np.where(paired[:, held].any(axis=1), np.maximum(verdicts, worst_status(fitted)), verdicts)
+    return laws, verdicts
+
+
+def _verify_forecasts(
+    record: Floats,
+    last: Floats,
+    forecast: Floats,
+    *parameters: Floats,
+    model: settings.Model,
+    names: Sequence[str],
+    totals: Totals,
+    dates: Dates,
+    scoring: Scoring,
+) -> Arrays:
+    (means, negatives), observed = means_of(forecast), totals.of(record, last)
+    if fitted := dict(zip(names, parameters, strict=True)):
+        laws, verdicts = model.laws(fitted, forecast, means, dates), worst_status(fitted)
+    else:
+        laws, verdicts = _held_out(model, forecast, means, observed, dates)
+    scores = scoring.blank(len(means))
+    for s in range(len(means)):
+        one = {name: values[s, ...] for name, values in scores.items()}
+        scoring.fill(one, laws[s], forecast[s], observed[s], dates)
+    paired = np.isfinite(means + observed).any(axis=1)
+    return scores | {
+        "status": np.where(paired, verdicts, status.NO_DATA),
+        "timing": timing(means, record, last, totals),
+        "negative_amounts": negatives + negatives_in(record),
+    }
+
+
+def _with_model(
+    data: xr.Dataset, forecast: xr.DataArray, observed: xr.DataArray, step: str | None, clock: dict[str, Any]
+) -> tuple[Stored, Pairs]:
+    trained = options_of(data, "forecast.fit")
+    stored = Stored.of(data, forecast, step)
+    clock = {name: trained[name] if value is None else value for name, value in clock.items()}
+    pairs = pair(stored.forecast, observed, accumulation=trained["accumulation"], **clock)
+    located = by_label(stored.data, pairs.observed)
+    if located is None or any(
+        n > 1 and dim not in ("lead", *pairs.observed.dims) for dim, n in stored.places.sizes.items()
+    ):
+        raise InputError("the model was not fitted at the places of these observations; select the same in both")
+    return Stored(stored.model, located, stored.forecast), pairs
+
+
+@task("forecast.verify", headline=("crps", "cases", "status"), across="source", check=settings.check_method)
+def verify(
+    forecast: Annotated[xr.DataArray, Input("rain", "Past forecasts, with or without members and leads.")],
+    observed: Annotated[xr.DataArray, Input("rain", "The rain that fell.", prefer="observed")],
+    model: Annotated[xr.Dataset | None, Input("result", "A result of forecast fit, to score as it is.")] = None,
+    *,
+    thresholds: Annotated[
+        Sequence[settings.Thresholds],
+        Field(min_length=1, description="Amounts for the weighted CRPS, Brier score and reliability, in mm."),
+    ] = (1.0, 10.0, 25.0),
+    members: Annotated[int, Field(ge=2, le=2000, description="Quantiles that stand for a distribution.")] = 100,
+    method: settings.Method = "censored",
+    wet_threshold: settings.WetThreshold = None,
+    by: settings.By = "season",
+    window: settings.Window = 91,
+    marginal: settings.Marginal = "weibull",
+    dependence: settings.Dependence = "pearson",
+    percentile: settings.Percentile = 75.0,
+    accumulation: settings.Accumulation = None,
+    utc_offset: Annotated[
+        settings.UtcOffset | None, Field(description="As in fit; by default 0, or the model's.")
+    ] = None,
+    observed_stamp: Annotated[
+        settings.ObservedStamp | None, Field(description="As in fit; by default end, or the model's.")
+    ] = None,
+    forecast_step: settings.ForecastStep = None,
+    observed_step: settings.ObservedStep = None,
+) -> xr.Dataset:
+    """Scores of calibrated forecasts, beside those of the raw forecast and of the seasonal climatology.
+
+    Each calendar year is predicted by a model fitted to the other years, with the options of `fit`. A stored
+    `model` is instead scored as it is, which is honest only on forecasts that it was not fitted to.
+    """
+    paper = {"by": by, "window": window, "marginal": marginal, "dependence": dependence, "percentile": percentile}
+    fitting = {"method": method, "wet_threshold": wet_threshold, **paper, "accumulation": accumulation}
+    clock: dict[str, Any] = {"utc_offset": utc_offset, "observed_stamp": observed_stamp, "observed_step": observed_step}
+    if model is None:
+        clock |= {"utc_offset": utc_offset or 0.0, "observed_stamp": observed_stamp or "end"}
+        stored, pairs = None, pair(as_forecast(forecast, forecast_step), observed, accumulation=accumulation, **clock)
+    elif changed := [name for name, default in _FITTING.items() if fitting[name] != default]:
+        raise InputError(f"{changed[0]} is settled by the model that was given; leave out one or the other")
+    else:
+        stored, pairs = _with_model(model, forecast, observed, forecast_step, clock)
+    chosen = stored.model if stored else settings.model_of(fitting)
+    dates = Dates.of(pairs.forecast.pr.indexes["time"])
+    years = np.unique(dates.years[(pairs.last >= 0).any(set(pairs.last.dims) - {"time"}).values])
+    if not stored and years.size < 2:
+        raise InputError(f"all pairs lie in {years[0]}, so no year can be left out; give more years, or a model")
+    raw = pairs.forecast.pr.sizes["member"]
+    cuts = np.unique(np.array(thresholds, float))
+    scoring = Scoring(members, cuts, raw + 1 if raw > 1 else 10, years, chosen.wet_threshold)
+    names = list(stored.dims) if stored else []
+    function = partial(_verify_forecasts, model=chosen, names=names, totals=pairs.totals, dates=dates, scoring=scoring)
+    outputs = OUTPUTS | {"status": Output((), flag_attrs("gravest outcome of the fits", MEANINGS), np.int8)}
+    inputs = [*pairs.inputs, *(stored.inputs if stored else [])]
+    result = map_series(function, inputs, outputs | PAIRING_OUTPUTS, scoring.coords, series_per_block=64)
+    attrs = {name: pairs.attrs[name] for name in ("accumulation_period", "pairing_gap_hours")}
+    return result.assign_attrs(attrs, validation="stored model" if stored else "leave one year out")

@@ -1,0 +1,159 @@
+"""The censored model: a normal regression between normal scores, in which a dry observation is only a bound.
+
+The centre is linear in the first `CENTRE_TERMS` predictors, and the logarithm of the spread in the others.
+"""
+
+import math
+
+import numpy as np
+
+from hyetos.kernels import status
+from hyetos.kernels.amounts import at_least
+from hyetos.kernels.forecast.laws import LOG_SHARE, normal_cdf
+from hyetos.kernels.forecast.marginals import score_of
+from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.linalg import solve_damped
+from hyetos.kernels.types import Floats
+
+SUMMARIES = ("mean_score", "score_of_mean", "dry_share", "score_spread")
+CENTRE_TERMS = 9
+_NODES = 256
+_ROOT_TWO_PI = 2.5066282746310002
+
+
+@kernel
+def wet_moments(forecast: Floats, observed: Floats, threshold: float, out: Floats) -> None:
+    """Over the members that have an observation: their number, the wet ones', and sums of excess and its root."""
+    wet = at_least(threshold)
+    for s in range(forecast.shape[0]):
+        present = count = total = roots = 0.0
+        for t in range(forecast.shape[1]):
+            if observed[s, t] >= 0.0:
+                for m in range(forecast.shape[2]):
+                    amount = forecast[s, t, m]
+                    excess = amount - threshold if amount > threshold else 0.0
+                    present += 1.0 if amount >= 0.0 else 0.0
+                    count += 1.0 if amount >= wet else 0.0
+                    total += excess
+                    roots += math.sqrt(excess)
+        out[s, 0], out[s, 1], out[s, 2], out[s, 3] = present, count, total, roots
+
+
+@kernel
+def summarize(forecast: Floats, means: Floats, marginals: Floats, largest: Floats, out: Floats) -> None:
+    """The `SUMMARIES` of each forecast, as `out[series, summary, time]`. A marginal's fifth number is its log share.
+
+    A dry member has the mean score of dry values. A forecast whose mean is beyond `largest` is scaled down to it.
+    Scores come from a table over the fourth root of the excess, in which they are nearly linear.
+    """
+    table = np.empty(_NODES + 1)
+    for s in range(forecast.shape[0]):
+        marginal, log_share = marginals[s], marginals[s, LOG_SHARE]
+        threshold, wet = marginal[1], at_least(marginal[1])
+        step = math.sqrt(math.sqrt(4.0 * largest[s])) / _NODES
+        for k in range(_NODES + 1):
+            root = (k * step) * (k * step)
+            table[k] = score_of(threshold + root * root, marginal, log_share)
+        dry_score = -math.exp(-0.5 * table[0] * table[0]) / (_ROOT_TWO_PI * -math.expm1(log_share))
+        for t in range(forecast.shape[1]):
+            shrink = largest[s] / means[s, t] if means[s, t] > largest[s] else 1.0
+            count = dry = total = squares = 0.0
+            for m in range(forecast.shape[2]):
+                amount = forecast[s, t, m] * shrink
+                if amount >= wet:
+                    at = math.sqrt(math.sqrt(max(amount - threshold, 0.0))) / step
+                    if at < _NODES:
+                        k = int(at)
+                        score = table[k] + (at - k) * (table[k + 1] - table[k])
+                    else:
+                        score = score_of(amount, marginal, log_share)
+                    total += score - dry_score
+                    squares += (score - dry_score) * (score - dry_score)
+                    count += 1.0
+                elif amount >= 0.0:
+                    dry += 1.0
+            count += dry
+            mean = total / count
+            out[s, 0, t] = dry_score + mean
+            out[s, 1, t] = score_of(means[s, t] * shrink, marginal, log_share) - out[s, 0, t]
+            out[s, 2, t] = dry / count
+            out[s, 3, t] = math.sqrt(max(squares / count - mean * mean, 0.0)) if count > 1.0 else math.nan
+
+
+@inner
+def _derivatives(
+    design: Floats, scores: Floats, bound: float, ridge: Floats, beta: Floats, slope: Floats, curvature: Floats
+) -> float:
+    """The penalized negative log-likelihood, its negative gradient and the lower triangle of its Hessian."""
+    size, loss = beta.size, 0.0
+    for j in range(size):
+        loss += 0.5 * ridge[j] * beta[j] * beta[j]
+        slope[j] = -ridge[j] * beta[j]
+        for k in range(size):
+            curvature[j, k] = ridge[j] if j == k else 0.0
+    for t in range(scores.size):
+        centre = log_spread = 0.0
+        for j in range(CENTRE_TERMS):
+            centre += beta[j] * design[t, j]
+        for j in range(CENTRE_TERMS, size):
+            log_spread += beta[j] * design[t, j]
+        inverse = math.exp(-log_spread)
+        wet = scores[t] >= bound
+        r = ((scores[t] if wet else bound) - centre) * inverse
+        # `first` and `second` are the derivatives of the loss by the standardized residual r.
+        if wet:
+            loss += 0.5 * r * r + log_spread
+            first, second = r, 1.0
+        elif r > -30.0:
+            below = normal_cdf(r)
+            loss -= math.log(below)
+            first = -math.exp(-0.5 * r * r) / (_ROOT_TWO_PI * below)
+            second = first * (first - r)
+        else:
+            loss += 0.5 * r * r + math.log(-r * _ROOT_TWO_PI)
+            first, second = r + 1.0 / r, 1.0
+        mixed = first + second * r
+        for j in range(CENTRE_TERMS):
+            slope[j] += first * inverse * design[t, j]
+            weight = second * inverse * inverse * design[t, j]
+            for k in range(CENTRE_TERMS):
+                curvature[j, k] += weight * design[t, k]
+        for j in range(CENTRE_TERMS, size):
+            slope[j] += (first * r - (1.0 if wet else 0.0)) * design[t, j]
+            weight = mixed * design[t, j]
+            for k in range(CENTRE_TERMS):
+                curvature[j, k] += weight * inverse * design[t, k]
+            for k in range(CENTRE_TERMS, j + 1):
+                curvature[j, k] += weight * r * design[t, k]
+    return loss
+
+
+@kernel
+def regress(design: Floats, scores: Floats, bound: float, ridge: Floats, beta: Floats, work: Floats) -> int:
+    """Damped Newton steps from `beta`, in place. Scores below `bound` are censored. `work` is (3, size + 1, size)."""
+    size, damping = beta.size, 0.0
+    step, trial = np.empty(size), np.empty(size)
+    here, loss = 0, math.inf
+    for j in range(size):
+        trial[j] = beta[j]
+    for _ in range(300):
+        found = _derivatives(design, scores, bound, ridge, trial, work[1 - here, size], work[1 - here])
+        if found <= loss:
+            here, loss, damping = 1 - here, found, (0.1 * damping if damping > 1e-3 else 0.0)
+            for j in range(size):
+                beta[j] = trial[j]
+        else:
+            damping = max(10.0 * damping, 0.01 * scores.size)
+        while not solve_damped(work[here], damping, work[here, size], work[2], step):
+            damping = max(10.0 * damping, 0.01 * scores.size)
+            if not damping < 1e30:
+                return status.NOT_CONVERGED
+        gain = 0.0
+        for j in range(size):
+            gain += step[j] * work[here, size, j]
+            trial[j] = beta[j] + step[j]
+        if gain < 1e-4 and damping == 0.0:
+            for j in range(size):
+                beta[j] = trial[j]
+            return status.OK
+    return status.NOT_CONVERGED

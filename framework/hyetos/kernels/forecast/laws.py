@@ -1,0 +1,59 @@
+"""The predictive law that both models share, and its quantiles and exceedance probabilities.
+
+`P(Y > y) = weight Φ((centre - z(y)) / spread)`, where `z` is the normal score under a marginal of which
+`exp(log_share)` is wet. A law is the marginal's four numbers and then these four. A NaN centre means no forecast.
+"""
+
+import math
+
+from hyetos.kernels.forecast.marginals import amount_of, score_of
+from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.special import scipy_special
+from hyetos.kernels.types import Floats
+
+LOG_SHARE, WEIGHT, CENTRE, SPREAD = 4, 5, 6, 7
+LAW_SIZE = 8
+
+_ndtri = scipy_special("ndtri", 1)
+
+
+@inner
+def normal_cdf(score: float) -> float:
+    return 0.5 * math.erfc(-score * 0.7071067811865476)
+
+
+@kernel
+def quantiles(laws: Floats, levels: Floats, normal: Floats, out: Floats) -> None:
+    """One row of `out` for each law. `normal` holds the standard normal quantiles of `levels`."""
+    for i in range(laws.shape[0]):
+        law = laws[i]
+        driest = score_of(0.0, law, law[LOG_SHARE])
+        for j in range(levels.size):
+            chance = (1.0 - levels[j]) / law[WEIGHT]
+            if math.isnan(law[CENTRE]):
+                out[i, j] = math.nan
+            elif chance >= 1.0:
+                out[i, j] = 0.0
+            else:
+                score = law[CENTRE] + law[SPREAD] * (normal[j] if law[WEIGHT] == 1.0 else -_ndtri(chance))
+                out[i, j] = amount_of(score, law, law[LOG_SHARE]) if score > driest else 0.0
+
+
+@kernel
+def exceedances(laws: Floats, amounts: Floats, out: Floats) -> None:
+    for i in range(laws.shape[0]):
+        law = laws[i]
+        for j in range(amounts.size):
+            score = score_of(amounts[j], law, law[LOG_SHARE])
+            out[i, j] = law[WEIGHT] * normal_cdf((law[CENTRE] - score) / law[SPREAD])
+
+
+@kernel
+def stretch(laws: Floats, ratios: Floats) -> None:
+    """The rule beyond training: wet amounts grow, and the chance of a dry period shrinks, by the forecast's ratio."""
+    for i in range(ratios.size):
+        if ratios[i] > 1.0:
+            law = laws[i]
+            wet = law[WEIGHT] * normal_cdf((law[CENTRE] - score_of(0.0, law, law[LOG_SHARE])) / law[SPREAD])
+            law[WEIGHT] *= (1.0 - (1.0 - wet) / ratios[i]) / wet if wet > 1e-100 else 1.0
+            law[2] *= ratios[i]
