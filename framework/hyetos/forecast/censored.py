@@ -24,8 +24,8 @@ Arrays: TypeAlias = dict[str, NDArray[Any]]
 # Each term's predictor, and the precision of its normal prior around 0. That of a predictor on the scale of scores
 # is per squared standard deviation of the mean score.
 _TERMS = {
-    "centre": ("one", 0.01),
-    "centre_mean_score": ("mean_score", 0.01),
+    "centre": ("one", 1.0),
+    "centre_mean_score": ("mean_score", 2.0),
     "centre_upper_score": ("upper_score", 40.0),
     "centre_score_of_mean": ("score_of_mean", 10.0),
     "centre_dry_share": ("dry_share", 10.0),
@@ -33,7 +33,7 @@ _TERMS = {
     "centre_sine": ("sine", 40.0),
     "centre_second_cosine": ("second_cosine", 600.0),
     "centre_second_sine": ("second_sine", 600.0),
-    "spread": ("one", 1.0),
+    "spread": ("one", 4.0),
     "spread_mean_score": ("mean_score", 60.0),
     "spread_score_spread": ("score_spread", 15.0),
     "spread_cosine": ("cosine", 60.0),
@@ -43,6 +43,7 @@ _PRIORS = np.array([prior for _, prior in _TERMS.values()])
 _ON_SCORES = np.array(["score" in predictor for predictor, _ in _TERMS.values()])
 _ANNUAL = np.array([predictor.endswith("sine") for predictor, _ in _TERMS.values()])
 _CONSTANT = np.array([predictor == "one" for predictor, _ in _TERMS.values()])
+_FORECAST_TERMS = list(_TERMS).index("centre_cosine")
 _FEWEST_MONTHS = 9
 _NUMBER = {"units": "1"}
 
@@ -91,6 +92,7 @@ class Censored:
         "predictor_mean": Output(("term",), {"long_name": "what is taken off the predictor"} | _NUMBER),
         "predictor_low": Output(("term",), {"long_name": "least value that the predictor may take"} | _NUMBER),
         "predictor_high": Output(("term",), {"long_name": "largest value that the predictor may take"} | _NUMBER),
+        "correlation": Output((), {"long_name": "correlation of the forecast's terms with the score"} | _NUMBER),
         "knot": Output((), {"long_name": "mean score above which the slope changes"} | _NUMBER),
         "wet_share": Output(("marginal",), {"long_name": "share of wet values"} | _NUMBER),
         "scale": Output(("marginal",), {"long_name": "Weibull scale of the excess over the threshold", "units": "mm"}),
@@ -154,14 +156,17 @@ class Censored:
         design -= model["predictor_mean"]
         variance, beta, outcome = float(summaries[0].var()), np.zeros(len(_TERMS)), status.OK
         if wet.sum() < outcomes.FEWEST_IN_CLASS // 2 or variance < 1e-12 or np.ptp(observed[wet]) == 0:
-            model["coefficient"][:] = 0.0
+            model["coefficient"][:] = model["correlation"][...] = 0.0
             return outcomes.CLIMATOLOGY
         if np.unique((12 * phases).astype(int)).size < _FEWEST_MONTHS:
             design[:, _ANNUAL], outcome = 0.0, outcomes.NO_ANNUAL_CYCLE
+        variance = max(variance, 0.25)  # or a few wet forecasts among dry ones would escape the priors
         ridge = _PRIORS * np.where(_ON_SCORES, variance, 1.0)
         beta[1], beta[CENTRE_TERMS] = 0.6 / math.sqrt(variance), -0.25
-        if regress(design, scores, bound, ridge, beta, np.empty((3, beta.size + 1, beta.size))) != status.OK:
+        if regress(design, scores, bound, ridge, beta) != status.OK:
             return status.NOT_CONVERGED
+        explained = (design[:, 1:_FORECAST_TERMS] * beta[1:_FORECAST_TERMS]).sum(axis=1).std()
+        model["correlation"][...] = explained / math.hypot(explained, math.exp(beta[CENTRE_TERMS]))
         model["coefficient"][:] = beta
         return outcomes.THIN_CLASS if wet.sum() < outcomes.FEWEST_IN_CLASS else outcome
 
@@ -174,7 +179,6 @@ class Censored:
         result[..., : laws.WEIGHT], result[..., laws.WEIGHT] = self._marginals(model, 1)[:, None], 1.0
         result[..., laws.CENTRE] = np.where(np.isnan(means), np.nan, terms[..., :CENTRE_TERMS].sum(axis=-1))
         result[..., laws.SPREAD] = np.exp(terms[..., CENTRE_TERMS:].sum(axis=-1))
-        informed = model["coefficient"].any(axis=1)
-        ratios = means / np.where(informed, model["largest_forecast"], np.nan)[:, None]
-        laws.stretch(result.reshape(-1, laws.LAW_SIZE), ratios.ravel())
+        ratios = means / np.where(model["correlation"] > 0, model["largest_forecast"], np.nan)[:, None]
+        laws.stretch(result.reshape(-1, laws.LAW_SIZE), ratios.ravel(), np.repeat(model["correlation"], means.shape[1]))
         return result

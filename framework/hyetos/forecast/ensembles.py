@@ -154,6 +154,7 @@ def ensemble(
     written = len(index) * (4 * members + 8 * (levels.size + amounts.size))
     result = map_series(function, inputs, _OUTPUTS, coords, series_per_block=max(BLOCK_BYTES // written, 1))
     result["pr"].attrs["accumulation_period"] = stored.data.attrs["accumulation_period"]
+    result = result.transpose("member", "quantile", "threshold", "time", *(["lead"] * ("lead" in pr.dims)), ...)
     if "lead" in forecast.coords and forecast["lead"].ndim == 0:
         result = result.squeeze("lead")
     return result.assign_attrs(member_order=kind)

@@ -52,7 +52,7 @@ def _fit_forecasts(
     }
 
 
-@task("forecast.fit", headline=("gamma", "pairs", "status", "timing"), check=settings.check_method)
+@task("forecast.fit", headline=("correlation", "gamma", "pairs", "status", "timing"), check=settings.check_method)
 def fit(
     forecast: Annotated[xr.DataArray, Input("rain", "Past forecasts, with or without members and leads.")],
     observed: Annotated[xr.DataArray, Input("rain", "The rain that fell.", prefer="observed")],

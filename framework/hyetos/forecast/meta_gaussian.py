@@ -161,5 +161,6 @@ class MetaGaussian:
         result = np.empty((*means.shape, laws.LAW_SIZE))
         wet, pairs = at_least(self.wet_threshold), model["pairs"].astype(float)
         predict(means, seasons, wet, pairs, model["probability"], marginals, limits, model["gamma"], result)
-        laws.stretch(result.reshape(-1, laws.LAW_SIZE), (means / limits[:, seasons, LARGEST]).ravel())
+        ratios = means / limits[:, seasons, LARGEST]
+        laws.stretch(result.reshape(-1, laws.LAW_SIZE), ratios.ravel(), model["gamma"][:, seasons].ravel())
         return result

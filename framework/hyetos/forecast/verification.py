@@ -39,7 +39,7 @@ def _held_out(
         raw, mean = np.ascontiguousarray(forecast[:, held]), np.ascontiguousarray(means[:, held])
         laws[:, held] = model.laws(fitted, raw, mean, dates[held])
         verdicts = np.where(paired[:, held].any(axis=1), np.maximum(verdicts, worst_status(fitted)), verdicts)
-    return laws, verdicts
+    return laws, np.where(verdicts == status.NO_DATA, status.TOO_LITTLE_DATA, verdicts)
 
 
 def _verify_forecasts(

@@ -129,31 +129,31 @@ def _derivatives(
 
 
 @kernel
-def regress(design: Floats, scores: Floats, bound: float, ridge: Floats, beta: Floats, work: Floats) -> int:
-    """Damped Newton steps from `beta`, in place. Scores below `bound` are censored. `work` is (3, size + 1, size)."""
-    size, damping = beta.size, 0.0
-    step, trial = np.empty(size), np.empty(size)
-    here, loss = 0, math.inf
+def regress(design: Floats, scores: Floats, bound: float, ridge: Floats, beta: Floats) -> int:
+    """Newton steps from `beta`, in place, each halved until it gains. Scores below `bound` are censored."""
+    size, loss = beta.size, math.inf
+    step, trial, slope = np.empty(size), np.empty(size), np.empty(size)
+    curvature, factor = np.empty((size, size)), np.empty((size, size))
     for j in range(size):
-        trial[j] = beta[j]
-    for _ in range(300):
-        found = _derivatives(design, scores, bound, ridge, trial, work[1 - here, size], work[1 - here])
-        if found <= loss:
-            here, loss, damping = 1 - here, found, (0.1 * damping if damping > 1e-3 else 0.0)
+        step[j] = 0.0
+    for _ in range(500):
+        for j in range(size):
+            trial[j] = beta[j] + step[j]
+        found = _derivatives(design, scores, bound, ridge, trial, slope, curvature)
+        if not found <= loss:
             for j in range(size):
-                beta[j] = trial[j]
-        else:
-            damping = max(10.0 * damping, 0.01 * scores.size)
-        while not solve_damped(work[here], damping, work[here, size], work[2], step):
-            damping = max(10.0 * damping, 0.01 * scores.size)
+                step[j] *= 0.5
+            continue
+        loss, damping, gain = found, 0.0, 0.0
+        while not solve_damped(curvature, damping, slope, factor, step):  # far from the optimum, the loss is not convex
+            damping = max(4.0 * damping, 0.1)
             if not damping < 1e30:
                 return status.NOT_CONVERGED
-        gain = 0.0
         for j in range(size):
-            gain += step[j] * work[here, size, j]
-            trial[j] = beta[j] + step[j]
+            gain += step[j] * slope[j]
+            beta[j] = trial[j]
         if gain < 1e-4 and damping == 0.0:
             for j in range(size):
-                beta[j] = trial[j]
+                beta[j] += step[j]
             return status.OK
     return status.NOT_CONVERGED

@@ -49,11 +49,11 @@ def exceedances(laws: Floats, amounts: Floats, out: Floats) -> None:
 
 
 @kernel
-def stretch(laws: Floats, ratios: Floats) -> None:
-    """The rule beyond training: wet amounts grow, and the chance of a dry period shrinks, by the forecast's ratio."""
+def stretch(laws: Floats, ratios: Floats, powers: Floats) -> None:
+    """The rule beyond training: the dry chance shrinks by the forecast's ratio, and amounts grow by a power of it."""
     for i in range(ratios.size):
         if ratios[i] > 1.0:
             law = laws[i]
             wet = law[WEIGHT] * normal_cdf((law[CENTRE] - score_of(0.0, law, law[LOG_SHARE])) / law[SPREAD])
             law[WEIGHT] *= (1.0 - (1.0 - wet) / ratios[i]) / wet if wet > 1e-100 else 1.0
-            law[2] *= ratios[i]
+            law[2] *= math.pow(ratios[i], max(powers[i], 0.0))

@@ -1,0 +1,79 @@
+"""Scores against scoringrules and scikit-learn, and the command from tables to reports."""
+
+import numpy as np
+import pytest
+import scoringrules
+import xarray as xr
+from sklearn.calibration import calibration_curve
+
+import hyetos
+from forecast.references import PAPER, crps
+from hyetos import InputError
+from hyetos.demo import forecast as demo
+from hyetos.forecast import ensemble, fit, verify
+
+DATA = demo.archive(4)
+FORECAST, OBSERVED, YEARS = DATA["pr"], DATA["observed"], DATA["time"].dt.year
+
+
+@pytest.mark.parametrize("options", [{}, PAPER])
+def test_scores_are_those_of_years_left_out(options):
+    parts = [
+        ensemble(fit(FORECAST[year != YEARS], OBSERVED, **options), FORECAST[year == YEARS], members=37)["pr"]
+        for year in np.unique(YEARS)
+    ]
+    scores, y = verify(FORECAST, OBSERVED, members=37, thresholds=[5], **options).squeeze(), OBSERVED.values
+    for source, members in (("calibrated", xr.concat(parts, "time")), ("raw", FORECAST)):
+        ours, values = scores.sel(source=source), members.transpose("time", "member").values.astype(float)
+        chances = (values > 5).mean(axis=1)
+        assert ours["crps"] == pytest.approx(crps(members, OBSERVED))
+        assert ours["yearly_crps"].sel(year=2002) == pytest.approx(crps(members.sel(time="2002"), OBSERVED))
+        assert ours["twcrps"] == pytest.approx(scoringrules.twcrps_ensemble(y, values, a=5, backend="numpy").mean())
+        assert ours["brier"] == pytest.approx(scoringrules.brier_score(1.0 * (y > 5), chances, backend="numpy").mean())
+        curve = [ours[name].dropna("bin") for name in ("observed_frequency", "forecast_probability")]
+        np.testing.assert_allclose(curve, calibration_curve(y > 5, chances, n_bins=10))
+    np.testing.assert_allclose(scores["crps_skill"], 1 - scores["crps"].values[0] / scores["crps"].values[1:])
+
+
+def test_climatology_is_the_same_season_of_the_other_years():
+    total = 0.0
+    for (year, season), part in OBSERVED.to_series().groupby([YEARS.values, DATA["time"].dt.season.values]):
+        pool = OBSERVED[(year != YEARS) & (DATA["time"].dt.season == season)].values
+        total += scoringrules.crps_ensemble(part.values, np.tile(pool, (part.size, 1)), backend="numpy").sum()
+    found = verify(FORECAST, OBSERVED, members=500)["crps"].sel(source="climatology")
+    assert found == pytest.approx(total / OBSERVED.size, rel=1e-3)
+
+
+def test_rank_histograms_are_flat_for_a_reliable_ensemble_in_spite_of_dry_ties():
+    data = demo.archive(30)
+    picks = np.random.default_rng(0).integers(100, size=(data.sizes["time"], 11))
+    reliable = data["pr"].copy(data=np.take_along_axis(data["ideal"].values, picks, axis=1))
+    model = fit(reliable, data["observed"])
+    flat = verify(reliable, data["observed"], model, members=50)["rank_histogram"]
+    np.testing.assert_allclose(flat.sel(source=["calibrated", "raw"]), 1 / 12, atol=0.012)
+    assert verify(FORECAST, OBSERVED)["rank_histogram"].sel(source="raw", rank=1) > 0.2  # these members are too wet
+
+
+def test_a_stored_model_is_scored_as_it_is():
+    model, new = fit(FORECAST[YEARS < 2004], OBSERVED), FORECAST[YEARS == 2004]
+    scores = verify(new, OBSERVED, model, members=50)["crps"]
+    assert scores.sel(source="calibrated") == pytest.approx(crps(ensemble(model, new)["pr"], OBSERVED))
+    assert np.isnan(scores.sel(source="climatology"))
+    with pytest.raises(InputError, match="no year can be left out"):
+        verify(new, OBSERVED)
+    with pytest.raises(InputError, match="method is settled"):
+        verify(new, OBSERVED, model, **PAPER)
+
+
+def test_the_demo_job_and_its_reports(cli, tmp_path, browse):
+    (tmp_path / "job.yaml").write_text(demo.prepare(tmp_path))
+    cli("run", "job.yaml")
+    row = demo.compare(tmp_path)[1].iloc[0]
+    assert row["truth"] < row["calibrated"] < 1.1 * row["truth"] < row["raw"]
+    flags = ["--method", "meta_gaussian", "--curves", "--by", "all", "--period", "2001,2001"]
+    cli("forecast", "fit", "forecast_raw.nc", "--observed", "forecast_observed.nc", "-o", "forecast_paper.zarr", *flags)
+    for name, figures in {"model": 1, "members": 1, "scores": 2, "paper": 6}.items():
+        with open(file := hyetos.report.html(f"forecast_{name}.zarr"), encoding="utf-8") as page:
+            assert page.read().count("<img") == figures
+    with browse(file) as page:
+        assert "Two-dimensional Mallows distance" in page.inner_text("body")
