@@ -41,16 +41,16 @@ def test_leads_meet_the_observations_at_their_valid_time():
 
 
 def test_both_are_summed_to_a_common_period():
-    assert raw_error(perfect(3), totals(24), accumulation="24h") < 1e-9
-    assert raw_error(perfect(24), HOURLY, accumulation="24h") < 1e-9
-    assert raw_error(perfect(3, 12), totals(2), accumulation="6h") < 1e-9
-    assert raw_error(totals(6), totals(24, end=6), accumulation="24h") < 1e-9
+    assert raw_error(perfect(3), totals(24), sum_to="24h") < 1e-9
+    assert raw_error(perfect(24), HOURLY, sum_to="24h") < 1e-9
+    assert raw_error(perfect(3, 12), totals(2), sum_to="6h") < 1e-9
+    assert raw_error(totals(6), totals(24, end=6), sum_to="24h") < 1e-9
 
 
 def test_the_sums_follow_a_gauges_local_day():
     local = totals(24, end=12)
     local["time"] = local["time"] - np.timedelta64(5, "h")  # read at 07:00, five hours behind UTC
-    options = {"accumulation": "24h", "utc_offset": -5}
+    options = {"sum_to": "24h", "utc_offset": -5}
     assert raw_error(perfect(3), local, **options) < 1e-9
     model = fit(perfect(3), local, **options)
     result = ensemble(model, perfect(3)[:2])
@@ -79,7 +79,7 @@ def test_absent_rows_are_gaps():
     assert fit(forecast[kept[0]], observed[kept[1]])["pairs"] == kept.all(axis=0).sum()
     assert fit(forecast[::7], observed)["pairs"] == forecast[::7].size
     hourly = HOURLY.drop_isel(time=[100])
-    assert fit(forecast, hourly, accumulation="24h")["pairs"] == forecast.size - 1
+    assert fit(forecast, hourly, sum_to="24h")["pairs"] == forecast.size - 1
 
 
 def test_units_and_rounding_noise_change_nothing():
@@ -95,13 +95,13 @@ def test_units_and_rounding_noise_change_nothing():
     [
         (perfect(24)[:100], totals(24)[200:], {}, "do not overlap"),
         (perfect(24), totals(24, end=12), {}, "at any time of day"),
-        (perfect(6), totals(24), {}, "6h and the observations over 1d.*accumulation='1d'"),
+        (perfect(6), totals(24), {}, "6h and the observations over 1d.*sum_to='1d'"),
         (totals(24), totals(6), {}, "1d and the observations over 6h"),
         (totals(24).assign_attrs(accumulation_period="72h"), totals(24), {}, "totals over 3d"),
-        (perfect(24), totals(6), {"accumulation": "6h"}, "do not add up"),
-        (perfect(6), totals(24), {"accumulation": "12h"}, "do not add up"),
-        (perfect(6, 12), totals(24), {"accumulation": "24h"}, "no whole period"),
-        (perfect(24), totals(24), {"aggregate": "2d"}, "use accumulation"),
+        (perfect(24), totals(6), {"sum_to": "6h"}, "do not add up"),
+        (perfect(6), totals(24), {"sum_to": "12h"}, "do not add up"),
+        (perfect(6, 12), totals(24), {"sum_to": "24h"}, "no whole period"),
+        (perfect(24), totals(24), {"aggregate": "2d"}, "use sum_to"),
         (perfect(24)[[0, 1, 1]], totals(24), {}, "twice"),
         (totals(24), perfect(24), {}, "forecast first"),
         (perfect(24), totals(24).convert_calendar("noleap"), {}, "calendar"),

@@ -13,7 +13,15 @@ from hyetos.data.calendars import format_duration, parse_duration
 from hyetos.errors import DataWarning, InputError, listed
 from hyetos.forecast import settings
 from hyetos.forecast.censored import Arrays, Censored
-from hyetos.forecast.forecasts import Dates, Forecast, accumulated, as_forecast, lead_seconds, positions_in
+from hyetos.forecast.forecasts import (
+    STATE_PERIOD,
+    Dates,
+    Forecast,
+    accumulated,
+    as_forecast,
+    lead_seconds,
+    positions_in,
+)
 from hyetos.kernels.forecast import laws
 from hyetos.kernels.types import Floats
 from hyetos.tasks import options_of
@@ -28,17 +36,17 @@ class Stored:
     forecast: Forecast
 
     @classmethod
-    def of(cls, data: xr.Dataset, forecast: xr.DataArray, forecast_step: str | None) -> "Stored":
+    def of(cls, data: xr.Dataset, forecast: xr.DataArray) -> "Stored":
         model = settings.model_of(options_of(data, "forecast.fit") | {"curves": False})
         if "lead" in data.coords and "lead" not in data.dims:
             data = data.expand_dims("lead")
         _check_whole(data, model)
-        given = as_forecast(forecast, forecast_step, parse_duration(data.attrs["forecast_step"]))
+        given = as_forecast(forecast, parse_duration(data.attrs["forecast_step"]))
         period = parse_duration(data.attrs["accumulation_period"])
         if period % given.period:
             raise InputError(
                 f"the model is for totals over {format_duration(period)}, but this forecast's are over "
-                f"{format_duration(given.period)}; fit a model for those, or correct forecast_step"
+                f"{format_duration(given.period)}; fit a model for those. {STATE_PERIOD}"
             )
         if isinstance(model, Censored) and (given.pr.sizes["member"] > 1) != (data.attrs["forecast_members"] > 1):
             raise InputError(

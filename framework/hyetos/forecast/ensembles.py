@@ -116,14 +116,13 @@ def ensemble(
         Field(description="Members rank as the raw ones do (ecc; auto, if there are any), or as past observations."),
     ] = "auto",
     seed: Annotated[int, Field(ge=0, lt=2**61, description="For breaking ties in that ranking.")] = 0,
-    forecast_step: settings.ForecastStep = None,
 ) -> xr.Dataset:
     """Calibrated members, quantiles and exceedance probabilities for new forecasts.
 
     The members are the quantiles at `(i - 1/2) / members` of each predictive distribution. They are dealt out by
     ensemble copula coupling or by the Schaake shuffle, so that a member is one scenario for all places and leads.
     """
-    stored = Stored.of(model, forecast, forecast_step)
+    stored = Stored.of(model, forecast)
     pr = at_places(stored.forecast.pr, stored.places, "the model")
     if order == "ecc" and pr.sizes["member"] == 1:
         raise InputError("order='ecc' copies the ranks of raw members, and this forecast has none; use 'schaake'")

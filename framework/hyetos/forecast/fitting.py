@@ -67,11 +67,9 @@ def fit(
     curves: Annotated[
         bool, Field(description="meta_gaussian: also store γ by all five methods, and the distance curves.")
     ] = False,
-    accumulation: settings.Accumulation = None,
+    sum_to: settings.SumTo = None,
     utc_offset: settings.UtcOffset = 0.0,
     observed_stamp: settings.ObservedStamp = "end",
-    forecast_step: settings.ForecastStep = None,
-    observed_step: settings.ObservedStep = None,
 ) -> xr.Dataset:
     """Learn what falls, given a forecast, for each place and lead.
 
@@ -82,10 +80,9 @@ def fit(
     paper = {"by": by, "window": window, "marginal": marginal, "dependence": dependence, "percentile": percentile}
     model = settings.model_of({"method": method, "wet_threshold": wet_threshold, "curves": curves, **paper})
     pairs = pair(
-        as_forecast(forecast, forecast_step),
+        as_forecast(forecast),
         observed,
-        accumulation=accumulation,
-        observed_step=observed_step,
+        sum_to=sum_to,
         observed_stamp=observed_stamp,
         utc_offset=utc_offset,
     )

@@ -13,6 +13,9 @@ from hyetos.data.units import rain_factor
 from hyetos.errors import InputError, listed
 from hyetos.kernels.types import Floats, Ints
 
+STATE_PERIOD = (
+    "If a period was misjudged, state it: the reading hint accumulation, or the attribute accumulation_period='12h'"
+)
 _OTHER_NAMES = {
     "member": ("number", "realization", "realisation", "members", "ensemble", "ens", "ensemble_member"),
     "lead": ("step", "lead_time", "leadtime", "forecast_period", "prediction_timedelta"),
@@ -56,8 +59,8 @@ def variable_of(data: xr.DataArray | xr.Dataset, names: tuple[str, ...], what: s
     raise InputError(f"{what} is a Dataset without 'pr'; pass one of its variables ({listed(data.data_vars)})")
 
 
-def stated_period(pr: xr.DataArray, option: str | None) -> int | None:
-    text = option or pr.attrs.get("accumulation_period")
+def stated_period(pr: xr.DataArray) -> int | None:
+    text = pr.attrs.get("accumulation_period")
     return calendars.parse_duration(str(text)) if text else None
 
 
@@ -91,10 +94,10 @@ def _suggested_period(pr: xr.DataArray) -> tuple[int, bool]:
     return min(int(gaps.min(initial=DAY)), first), False
 
 
-def as_forecast(data: xr.DataArray | xr.Dataset, step: str | None, expected: int | None = None) -> Forecast:
-    """`step` is the accumulation period if the user has given it, and `expected` that of a model's training."""
+def as_forecast(data: xr.DataArray | xr.Dataset, expected: int | None = None) -> Forecast:
+    """`expected` is the accumulation period of the forecasts that a model was fitted to."""
     pr = _with_axes(variable_of(data, ("pr",), "the forecast"))
-    stated = stated_period(pr, step)
+    stated = stated_period(pr)
     period, certain = (stated, True) if stated else _suggested_period(pr)
     if expected and not certain and period >= min(expected, DAY):
         period = expected
@@ -115,7 +118,7 @@ def accumulated(forecast: Forecast, period: int, phase: int) -> Forecast:
     if period % forecast.period:
         raise InputError(
             f"the forecast's totals over {format_duration(forecast.period)} do not add up to "
-            f"{format_duration(period)}; choose a multiple as the accumulation, or correct forecast_step"
+            f"{format_duration(period)}; sum to a multiple of that. {STATE_PERIOD}"
         )
     dim, axis = ("time", forecast.starts) if forecast.leads is None else ("lead", forecast.leads)
     count = period // forecast.period
@@ -125,7 +128,7 @@ def accumulated(forecast: Forecast, period: int, phase: int) -> Forecast:
     if not pieces.size:
         raise InputError(
             f"the forecast's {dim}s hold no whole period of {format_duration(period)} that ends when an observation "
-            "does; give more of them, or a shorter accumulation"
+            "does; give more of them, or sum to a shorter period"
         )
     pr = forecast.pr.drop_vars([name for name, coord in forecast.pr.coords.items() if dim in coord.dims])
     totals = sum_steps(pr.isel({dim: pieces.ravel()}), dim, count)

@@ -11,7 +11,7 @@ from hyetos.data import calendars
 from hyetos.data.calendars import DAY, HOUR, format_duration
 from hyetos.data.rain import as_rain
 from hyetos.errors import DataWarning, InputError
-from hyetos.forecast.forecasts import Forecast, accumulated, stated_period, variable_of
+from hyetos.forecast.forecasts import STATE_PERIOD, Forecast, accumulated, stated_period, variable_of
 from hyetos.forecast.locating import at_places
 from hyetos.kernels.amounts import rejected
 from hyetos.kernels.forecast.pairs import member_means
@@ -110,18 +110,18 @@ def _best_phase(forecast: Forecast, period: int, first_end: int, step: int) -> i
     return int(phases[np.argmin(np.abs((start + phases - first_end + step // 2) % step - step // 2))])
 
 
-def _common_period(own: int, observed: int, step: int, accumulation: str | None) -> int:
-    period = calendars.parse_duration(accumulation) if accumulation else own
-    if not accumulation and own != observed:
+def _common_period(own: int, observed: int, step: int, sum_to: str | None) -> int:
+    period = calendars.parse_duration(sum_to) if sum_to else own
+    if not sum_to and own != observed:
         raise InputError(
             f"the forecast holds totals over {format_duration(own)} and the observations over "
-            f"{format_duration(observed)}; sum both to a common period with accumulation="
-            f"'{format_duration(int(np.lcm(own, observed)))}', or correct a period with forecast_step or observed_step"
+            f"{format_duration(observed)}; sum both to a common period with sum_to="
+            f"'{format_duration(int(np.lcm(own, observed)))}'. {STATE_PERIOD}"
         )
     if period % observed or (period > observed and observed % step):
         raise InputError(
             f"observed totals over {format_duration(observed)}, one every {format_duration(step)}, do not add up to "
-            f"{format_duration(period)}; choose another accumulation, or correct observed_step"
+            f"{format_duration(period)}; choose another sum_to. {STATE_PERIOD}"
         )
     return period
 
@@ -130,8 +130,7 @@ def pair(
     forecast: Forecast,
     data: xr.DataArray | xr.Dataset,
     *,
-    accumulation: str | None,
-    observed_step: str | None,
+    sum_to: str | None,
     observed_stamp: str,
     utc_offset: float,
 ) -> Pairs:
@@ -142,8 +141,8 @@ def pair(
     observed = _as_observed(data, forecast)
     index = observed.indexes["time"]
     step = calendars.step_of(index) or DAY
-    own = stated_period(observed, observed_step) or min(step, DAY)
-    period = _common_period(forecast.period, own, step, accumulation)
+    own = stated_period(observed) or min(step, DAY)
+    period = _common_period(forecast.period, own, step, sum_to)
     first_end = int(calendars.seconds_of(index[:1])[0]) - round(utc_offset * HOUR) + own * (observed_stamp == "start")
     phase = _best_phase(forecast, period, first_end, step)
     summed = accumulated(forecast, period, phase)

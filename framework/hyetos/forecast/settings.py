@@ -37,14 +37,8 @@ Dependence = Annotated[
 Percentile = Annotated[
     float, Field(gt=0, lt=100, description="meta_gaussian: mallows_1d and ks tune γ for forecasts above this.")
 ]
-Accumulation = Annotated[
+SumTo = Annotated[
     _Duration | None, Field(description="Sum forecasts and observations to this common period, such as 6h or 24h.")
-]
-ForecastStep = Annotated[
-    _Duration | None, Field(description="The period of one forecast value, where its leads or times do not show it.")
-]
-ObservedStep = Annotated[
-    _Duration | None, Field(description="The period of one observed value, where its times do not show it.")
 ]
 ObservedStamp = Annotated[
     Literal["end", "start"],
@@ -58,7 +52,7 @@ PAPER_DEFAULTS = {"by": "season", "window": 91, "marginal": "weibull", "dependen
 
 def check_selection(options: Any) -> None:
     if options.aggregate:
-        raise InputError("aggregate would add up forecasts of different starts; use accumulation when fitting")
+        raise InputError("aggregate would add up forecasts of different starts; use sum_to when fitting")
 
 
 def check_method(options: Any) -> None:

@@ -24,7 +24,7 @@ from hyetos.kernels.forecast.outcomes import MEANINGS
 from hyetos.kernels.types import Floats
 from hyetos.tasks import Input, options_of, task
 
-_FITTING = {"method": "censored", "wet_threshold": None, **settings.PAPER_DEFAULTS, "accumulation": None}
+_FITTING = {"method": "censored", "wet_threshold": None, **settings.PAPER_DEFAULTS, "sum_to": None}
 
 
 def _held_out(
@@ -71,12 +71,12 @@ def _verify_forecasts(
 
 
 def _with_model(
-    data: xr.Dataset, forecast: xr.DataArray, observed: xr.DataArray, step: str | None, clock: dict[str, Any]
+    data: xr.Dataset, forecast: xr.DataArray, observed: xr.DataArray, clock: dict[str, Any]
 ) -> tuple[Stored, Pairs]:
     trained = options_of(data, "forecast.fit")
-    stored = Stored.of(data, forecast, step)
+    stored = Stored.of(data, forecast)
     clock = {name: trained[name] if value is None else value for name, value in clock.items()}
-    pairs = pair(stored.forecast, observed, accumulation=trained["accumulation"], **clock)
+    pairs = pair(stored.forecast, observed, sum_to=trained["sum_to"], **clock)
     located = by_label(stored.data, pairs.observed)
     if located is None or any(
         n > 1 and dim not in ("lead", *pairs.observed.dims) for dim, n in stored.places.sizes.items()
@@ -103,15 +103,13 @@ def verify(
     marginal: settings.Marginal = "weibull",
     dependence: settings.Dependence = "pearson",
     percentile: settings.Percentile = 75.0,
-    accumulation: settings.Accumulation = None,
+    sum_to: settings.SumTo = None,
     utc_offset: Annotated[
         settings.UtcOffset | None, Field(description="As in fit; by default 0, or the model's.")
     ] = None,
     observed_stamp: Annotated[
         settings.ObservedStamp | None, Field(description="As in fit; by default end, or the model's.")
     ] = None,
-    forecast_step: settings.ForecastStep = None,
-    observed_step: settings.ObservedStep = None,
 ) -> xr.Dataset:
     """Scores of calibrated forecasts, beside those of the raw forecast and of the seasonal climatology.
 
@@ -119,15 +117,15 @@ def verify(
     `model` is instead scored as it is, which is honest only on forecasts that it was not fitted to.
     """
     paper = {"by": by, "window": window, "marginal": marginal, "dependence": dependence, "percentile": percentile}
-    fitting = {"method": method, "wet_threshold": wet_threshold, **paper, "accumulation": accumulation}
-    clock: dict[str, Any] = {"utc_offset": utc_offset, "observed_stamp": observed_stamp, "observed_step": observed_step}
+    fitting = {"method": method, "wet_threshold": wet_threshold, **paper, "sum_to": sum_to}
+    clock: dict[str, Any] = {"utc_offset": utc_offset, "observed_stamp": observed_stamp}
     if model is None:
         clock |= {"utc_offset": utc_offset or 0.0, "observed_stamp": observed_stamp or "end"}
-        stored, pairs = None, pair(as_forecast(forecast, forecast_step), observed, accumulation=accumulation, **clock)
+        stored, pairs = None, pair(as_forecast(forecast), observed, sum_to=sum_to, **clock)
     elif changed := [name for name, default in _FITTING.items() if fitting[name] != default]:
         raise InputError(f"{changed[0]} is settled by the model that was given; leave out one or the other")
     else:
-        stored, pairs = _with_model(model, forecast, observed, forecast_step, clock)
+        stored, pairs = _with_model(model, forecast, observed, clock)
     chosen = stored.model if stored else settings.model_of(fitting)
     dates = Dates.of(pairs.forecast.pr.indexes["time"])
     years = np.unique(dates.years[(pairs.last >= 0).any(set(pairs.last.dims) - {"time"}).values])
