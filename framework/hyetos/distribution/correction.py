@@ -1,0 +1,190 @@
+"""The task `distribution.correct`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.data import calendars
+from hyetos.data.rain import RAIN_ATTRS, as_rain
+from hyetos.data.series import Output, flag_attrs, map_series, series_index
+from hyetos.distribution.fitting import NEGATIVES, Arrays, DryBelow, Seed, count_negatives, require_step
+from hyetos.distribution.groups import By, Groups, members
+from hyetos.distribution.periods import TrainingPeriod, check_training_period, steps_in
+from hyetos.distribution.quantiles import Sample, Table
+from hyetos.distribution.stored import matched
+from hyetos.distribution.training import (
+    PROBABILITY,
+    TABLE,
+    Smoothing,
+    train_correction,
+    whole_year_quantiles,
+)
+from hyetos.errors import InputError
+from hyetos.kernels import status
+from hyetos.kernels.amounts import above, at_least
+from hyetos.kernels.full_range.transfer import TRACE, transfer
+from hyetos.kernels.types import Floats, Ints
+from hyetos.tasks import Input, options_of, task
+
+_TRAINING = "distribution.train_correction"
+_OWN_DIMS = ("month", "season", "knot", "edge", "probability")
+_SPAN = ("trained_from", "trained_to")
+_DEFAULTS = {"by": "month", "model": None, "training_period": None, "dry_below": 0.1}
+
+
+@dataclass(frozen=True)
+class _Plan:
+    groups: Groups
+    numbers: Ints  # the group of each step
+    times: Ints  # with the seed and the series, these key a step's random number, whatever the period
+    windows: Sequence[tuple[slice, Ints]] | None  # steps, and the `members` of the years that stand for their climate
+    compared: slice
+    model: str | None
+    dry_below: float
+    seed: int
+
+
+def _windows(index: Any, numbers: Ints, count: int, length: int | None) -> list[tuple[slice, Ints]]:
+    """Runs of a third of `length` years, each with the `length` years around it."""
+    edges = calendars.Years.of(index).edges
+    years = edges.size - 1
+    if length is None or years <= length:
+        return [(slice(0, numbers.size), members(numbers, count))]
+    found, run, steps = [], max(length // 3, 1), np.arange(numbers.size)
+    for first in range(0, years, run):
+        start = min(max(first - (length - run) // 2, 0), years - length)
+        inside = (steps >= edges[start]) & (steps < edges[start + length])
+        part = slice(int(edges[first]), int(edges[min(first + run, years)]))
+        found.append((part, members(np.where(inside, numbers, -1), count)))
+    return found
+
+
+def _mapped(series: Floats, keys: Ints, table: Table, part: slice, plan: _Plan) -> Floats:
+    amounts = np.ascontiguousarray(series[:, part])
+    lines = table.lines(plan.groups.count)
+    out, stream = np.empty(amounts.shape), np.zeros(1, np.uint64)
+    transfer(amounts, keys, plan.times[part].copy(), plan.numbers[part].copy(), *lines, plan.seed, stream, out)
+    return out
+
+
+def _following(series: Floats, keys: Ints, table: Table, plan: _Plan) -> Floats:
+    out, trained = np.empty(series.shape), ~np.isnan(table.largest)
+    known = Table(np.nan_to_num(table.chances), table.source, table.observed, table.largest, table.ties)
+    for part, window in plan.windows or ():
+        changed = known.following(Sample.of(series, window, TRACE, plan.model, plan.dry_below), plan.dry_below)
+        changed.source[~trained] = np.nan
+        out[:, part] = _mapped(series, keys, changed, part, plan)
+    out[out < at_least(plan.dry_below)] = 0  # between a dry knot and a wet one
+    return out
+
+
+def _correct_series(series: Floats, index: Floats, verdict: Floats, *stored: Floats, plan: _Plan) -> Arrays:
+    count, keys = plan.groups.count, index.astype(np.int64)
+    if plan.groups.dims:
+        stored = tuple(array.reshape(len(series) * count, *array.shape[2:]) for array in stored)
+    table = Table(*stored)
+    out = _following(series, keys, table, plan) if plan.windows else _mapped(series, keys, table, slice(None), plan)
+    verdict[np.isnan(series).all(axis=1)] = status.NO_DATA
+    largest = (table.largest * above(1.0)).reshape(-1, count).take(plan.numbers, axis=1)
+    return {
+        "pr": out,
+        "status": verdict,
+        "beyond_training": np.count_nonzero(series > np.maximum(largest, TRACE), axis=1),
+        "negative_amounts": count_negatives(series),
+        "source_quantile": whole_year_quantiles(series, plan.compared),
+        "corrected_quantile": whole_year_quantiles(out, plan.compared),
+    }
+
+
+def _correction_for(pr: xr.DataArray, observed: Any, historical: Any, correction: Any, options: Arrays) -> xr.Dataset:
+    if correction is None and observed is not None and observed.attrs.get("hyetos_task") == _TRAINING:
+        correction, observed = observed, None
+    if correction is None:
+        if observed is None:
+            raise InputError("give the observed rain (observed), or a result of train_correction (correction)")
+        return train_correction(pr if historical is None else historical, observed, **options)
+    if observed is not None or historical is not None:
+        raise InputError("a stored correction is already trained; leave out observed and historical, or correction")
+    trained = options_of(correction, _TRAINING)
+    for name, value in options.items():
+        if value != _DEFAULTS[name] and (list(value) if isinstance(value, tuple) else value) != trained[name]:
+            raise InputError(f"the correction was trained with {name}={trained[name]!r}; leave {name} out, or retrain")
+    Groups.of(correction).require_all(correction)
+    return correction
+
+
+def _compared(index: Any, correction: xr.Dataset) -> slice:
+    """The steps in the training period, where source and observations should agree; or else all."""
+    first, last = (int(text[:-3]) * 12 + int(text[-2:]) - 1 for text in (correction.attrs[key] for key in _SPAN))
+    part = steps_in(index, (first, last))
+    return part if 2 * (part.stop - part.start) >= min(len(index), 28 * (last - first + 1)) else slice(0, len(index))
+
+
+def _outputs(groups: Groups, dtype: Any) -> dict[str, Output]:
+    quantiles = {
+        f"{side}_quantile": Output(("probability",), {"long_name": f"{side} quantile", "units": "mm"}, np.float32)
+        for side in ("source", "corrected")
+    }
+    return quantiles | {
+        "pr": Output(("time",), RAIN_ATTRS, dtype),
+        "status": Output(groups.dims, flag_attrs("outcome of the correction"), np.int8),
+        "beyond_training": Output((), {"long_name": "amounts above any in training", "units": "1"}, np.int32),
+        "negative_amounts": NEGATIVES,
+    }
+
+
+@task("distribution.correct", check=check_training_period)
+def correct(
+    pr: Annotated[xr.DataArray, Input("rain", "The model's or radar's rain, for any period.")],
+    observed: Annotated[xr.DataArray | None, Input("rain", "Observed rain at the same places, to train on.")] = None,
+    historical: Annotated[
+        xr.DataArray | None, Input("rain", "The source's rain in the observed years, if SOURCE does not cover them.")
+    ] = None,
+    correction: Annotated[
+        xr.Dataset | None, Input("result", "A result of distribution.train_correction, in place of observed.")
+    ] = None,
+    *,
+    preserve_change: Annotated[
+        bool, Field(description="Keep the source's relative change of each quantile since the training period.")
+    ] = False,
+    window: Annotated[
+        int | None,
+        Field(ge=1, le=10**6, description="With preserve_change, the years that make one climate; none for all."),
+    ] = 30,
+    by: By = "month",
+    model: Smoothing = None,
+    training_period: TrainingPeriod = None,
+    dry_below: DryBelow = 0.1,
+    seed: Seed = 0,
+) -> xr.Dataset:
+    """Map a model's or a radar's rain onto the observed distribution, dry days included.
+
+    Each amount gets the observed amount with the same return period. A too wet source loses its lightest rain; in a
+    too dry one some dry steps, picked at random, become wet. An excess over the largest amount in training is
+    scaled as the heaviest rain is, up to twice that amount; any further excess is not amplified.
+    """
+    pr = as_rain(pr)
+    options = {"by": by, "model": model, "training_period": training_period, "dry_below": dry_below}
+    correction = _correction_for(pr, observed, historical, correction, options)
+    trained, groups, index = options_of(correction, _TRAINING), Groups.of(correction), pr.indexes["time"]
+    require_step(pr, correction.attrs["time_step"], "the correction is for")
+    correction = matched(correction, pr, "the correction", _OWN_DIMS)
+    numbers, compared = groups.numbers(index), _compared(index, correction)
+    windows = _windows(index, numbers, groups.count, window) if preserve_change else None
+    times = calendars.seconds_of(index[:1]) + np.arange(len(index)) * (calendars.step_of(index) or 0)
+    plan = _Plan(groups, numbers, times, windows, compared, trained["model"], trained["dry_below"], seed)
+    inputs = [(pr, ("time",)), (series_index(pr), ()), (correction["status"], groups.dims)]
+    inputs += [(correction[name], (*groups.dims, *output.dims)) for name, output in TABLE.items()]
+    coords = {"time": pr["time"].variable, "probability": PROBABILITY, **groups.coords}
+    result = map_series(partial(_correct_series, plan=plan), inputs, _outputs(groups, pr.dtype), coords)
+    result = result.assign(
+        pr=result["pr"].transpose(*pr.dims), observed_quantile=correction["observed_quantile"].variable
+    )
+    kept = {key: correction.attrs[key] for key in ("grouped_by", "time_step", *_SPAN)}
+    first, last = (f"{time.year:04}-{time.month:02}" for time in (index[compared.start], index[compared.stop - 1]))
+    return result.assign_attrs(kept, compared_from=first, compared_to=last)

@@ -1,0 +1,154 @@
+"""The tasks `distribution.evaluate` and `distribution.sample`: what a stored fit says."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.data.calendars import DAY, parse_duration
+from hyetos.data.chunks import BLOCK_BYTES
+from hyetos.data.rain import RAIN_ATTRS
+from hyetos.data.series import Output, map_series, series_index
+from hyetos.distribution.classes import NEARLY
+from hyetos.distribution.fitting import Arrays, Seed
+from hyetos.distribution.groups import Groups
+from hyetos.distribution.models import MODELS, Model
+from hyetos.distribution.stored import amounts_at, exceedance, model_names, parameter_names, stacked
+from hyetos.kernels.types import Floats
+from hyetos.tasks import Input, task
+
+Fitted = Annotated[xr.Dataset, Input("result", "A result of distribution.fit.")]
+_OUTPUTS = {
+    "exceedance": Output(("model", "amount"), {"long_name": "probability of the amount or more", "units": "1"}),
+    "density": Output(("model", "amount"), {"long_name": "probability density", "units": "mm-1"}),
+    "return_period": Output(("model", "amount"), {"long_name": "return period within the group", "units": "day"}),
+    "return_period_years": Output(("model", "amount"), {"long_name": "mean time between events", "units": "year"}),
+    "quantile": Output(("model", "probability"), {"long_name": "amount that is not exceeded", "units": "mm"}),
+    "mean": Output(("model",), {"long_name": "mean amount per step, dry included", "units": "mm"}),
+}
+_PANELS = np.concatenate([[0], np.geomspace(0.005, 600, 28)])  # of -ln(chance)
+
+
+def mean_of(model: Model, parameters: Floats, thresholds: Floats) -> Floats:
+    """The integral of the quantile function over the wet days; infinite where the tail is too heavy for a mean."""
+    rows = np.arange(len(parameters))
+    wet = model.at("survival", thresholds, rows, parameters)
+
+    def integrand(depths: Floats) -> Floats:
+        chances = np.minimum(wet[:, None] * np.exp(-depths), 1 - 1e-16)
+        return chances * np.maximum(model.at("inverse_survival", chances, rows[:, None], parameters), 0)
+
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    half = np.diff(_PANELS)[:, None] / 2
+    total = (integrand((_PANELS[:-1, None] + half * (1 + nodes)).ravel()) * (half * weights).ravel()).sum(axis=1)
+    near, end = integrand(_PANELS[-1] - np.array([1.0, 0.0])).T
+    with np.errstate(divide="ignore", invalid="ignore"):  # what remains is a power law's tail, or nothing
+        return total + np.where(end < near, end / np.log(near / end), np.where(end > 0, np.inf, 0))
+
+
+def _by_model(names: Sequence[str], columns: Sequence[Floats]) -> Iterator[tuple[Model, Floats]]:
+    remaining = iter(columns)
+    for name in names:
+        yield MODELS[name], stacked([next(remaining) for _ in MODELS[name].parameters])
+
+
+def _map_fit(
+    function: partial[Arrays], fitted: xr.Dataset, extra: xr.DataArray, outputs: dict[str, Output], coords: Arrays
+) -> xr.Dataset:
+    """Call `function(extra, thresholds, *parameters, names=...)` with each month of each place as a series."""
+    names = model_names(fitted)
+    verdict = fitted["status"] if "model" in fitted.dims else fitted["status"].expand_dims("model")
+    inputs = [extra, fitted["dry_below"], *(fitted[key] for name in names for key in parameter_names(name))]
+    coords = coords | {"model": ("model", names, fitted["model"].attrs)}
+    values = len(names) * (250 + 4 * sum(len(coord[1]) for coord in coords.values()))
+    result = map_series(
+        partial(function, names=names),
+        [(array.drop_vars("model", errors="ignore"), []) for array in inputs],
+        outputs,
+        coords,
+        series_per_block=max(BLOCK_BYTES // (8 * values), 1),
+    )
+    return result.assign(status=verdict.variable).assign_attrs(time_step=fitted.attrs["time_step"])
+
+
+def _evaluate_series(
+    days: Floats,
+    thresholds: Floats,
+    *columns: Floats,
+    names: Sequence[str],
+    amounts: Floats,
+    probabilities: Floats,
+    step: float,
+) -> Arrays:
+    rows, found = np.arange(days.size)[:, None], []
+    for model, parameters in _by_model(names, columns):
+        chances = exceedance(model, amounts, rows, parameters, thresholds)
+        density = np.exp(model.at("log_density", np.maximum(amounts, thresholds[rows]), rows, parameters))
+        with np.errstate(divide="ignore", over="ignore"):
+            period = step / chances
+        found.append(
+            {
+                "exceedance": chances,
+                "density": density * (amounts >= NEARLY * thresholds[rows]),
+                "return_period": period,
+                "return_period_years": period / days[rows],
+                "quantile": amounts_at(model, 1 - probabilities, rows, parameters, thresholds),
+                "mean": mean_of(model, parameters, thresholds),
+            }
+        )
+    return {key: np.stack([part[key] for part in found], axis=1) for key in _OUTPUTS}
+
+
+@task("distribution.evaluate", headline=("quantile", "mean", "status"), across="probability")
+def evaluate(
+    fitted: Fitted,
+    *,
+    amounts: Annotated[
+        Sequence[Annotated[float, Field(ge=0)]],
+        Field(min_length=1, description="Where to give probability, density and return period, in mm."),
+    ] = (0.1, 1.0, 10.0, 20.0, 50.0, 100.0),
+    probabilities: Annotated[
+        Sequence[Annotated[float, Field(ge=0, lt=1)]],
+        Field(min_length=1, description="Where to give quantiles: shares of all days, dry ones included."),
+    ] = (0.5, 0.9, 0.99, 0.999),
+) -> xr.Dataset:
+    """Probability, density, return period, quantiles and mean of each fitted model.
+
+    `exceedance` is the probability that a step has the amount or more. `return_period` is the step divided by that
+    (Eq. 1), and so counts only the days of the month or season; `return_period_years` is the same in years.
+    """
+    model_names(fitted)
+    at, levels = (np.array(list(dict.fromkeys(given)), float) for given in (amounts, probabilities))
+    step = parse_duration(fitted.attrs["time_step"]) / DAY
+    coords = {
+        "amount": ("amount", at, {"long_name": "rain per step", "units": "mm"}),
+        "probability": ("probability", levels, {"long_name": "probability of not being exceeded", "units": "1"}),
+    }
+    function = partial(_evaluate_series, amounts=at, probabilities=levels, step=step)
+    return _map_fit(function, fitted, Groups.of(fitted).days_a_year(fitted), _OUTPUTS, coords)
+
+
+def _sample_series(
+    index: Floats, thresholds: Floats, *columns: Floats, names: Sequence[str], size: int, seed: int
+) -> Arrays:
+    chances = 1 - np.array([np.random.default_rng([seed, int(number)]).random(size) for number in index])
+    rows = np.arange(index.size)[:, None]
+    drawn = [amounts_at(model, chances, rows, found, thresholds) for model, found in _by_model(names, columns)]
+    return {"pr": np.stack(drawn, axis=1)}
+
+
+@task("distribution.sample")
+def sample(
+    fitted: Fitted,
+    *,
+    size: Annotated[int, Field(ge=1, le=10**7, description="Draws from each fit.")] = 1000,
+    seed: Seed = 0,
+) -> xr.Dataset:
+    """Independent random amounts from each fitted model, dry days included. The models share their random numbers."""
+    index = series_index(fitted[parameter_names(model_names(fitted)[0])[0]])
+    outputs = {"pr": Output(("model", "draw"), RAIN_ATTRS)}
+    coords = {"draw": ("draw", np.arange(size), {"long_name": "number of the draw"})}
+    return _map_fit(partial(_sample_series, size=size, seed=seed), fitted, index, outputs, coords)

@@ -1,0 +1,189 @@
+"""The task `distribution.fit`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, Literal, TypeAlias
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.data import calendars
+from hyetos.data.rain import as_rain
+from hyetos.data.series import Output, flag_attrs, map_series, series_index
+from hyetos.distribution.classes import FINEST_MM, Classes, lattice
+from hyetos.distribution.estimation import estimate
+from hyetos.distribution.groups import By, Groups, members
+from hyetos.distribution.models import MODELS, Name
+from hyetos.distribution.records import Records
+from hyetos.distribution.scores import distances, p_values, scores
+from hyetos.errors import InputError
+from hyetos.kernels import status
+from hyetos.kernels.amounts import at_least, rejected
+from hyetos.kernels.types import Floats, Ints
+from hyetos.tasks import Input, task
+
+DryBelow: TypeAlias = Annotated[float, Field(ge=FINEST_MM, le=1000, description="Smaller amounts are dry, in mm.")]
+Seed: TypeAlias = Annotated[int, Field(ge=0, lt=2**53, description="The same seed gives the same random numbers.")]
+Arrays: TypeAlias = dict[str, Any]
+MIN_WET_DAYS = 30
+_POINTS = 40
+_SCORES = {
+    "nmae": "normalized mean absolute error of the amounts",
+    "aic": "Akaike's criterion, from the interval-censored likelihood",
+    "weighted_squares": "weighted sum of squares of the probabilities",
+}
+_TESTS = {
+    "ks_statistic": "Kolmogorov-Smirnov statistic",
+    "ad_statistic": "Anderson-Darling statistic, adjusted for ties",
+    "ks_pvalue": "bootstrap p-value of the Kolmogorov-Smirnov test",
+    "ad_pvalue": "bootstrap p-value of the Anderson-Darling test",
+}
+NEGATIVES = Output((), {"long_name": "clearly negative amounts, treated as gaps", "units": "1"}, np.int32)
+
+
+@dataclass(frozen=True)
+class _Settings:
+    models: tuple[str, ...]
+    groups: Groups
+    estimator: str
+    criterion: str
+    dry_below: float
+    resolution: float | None
+    min_wet_days: int
+    bootstrap: int
+    seed: int
+
+
+def count_negatives(series: Floats) -> Ints:
+    return np.count_nonzero(series.view(np.int64) == rejected().view(np.int64), axis=1)
+
+
+def _tests(name: str, parameters: Floats, classes: Classes, keys: Ints, settings: _Settings) -> Arrays:
+    found = np.full((len(parameters), 2), np.nan)
+    for row in np.flatnonzero(np.isfinite(parameters[:, 0])):
+        random, record = np.random.default_rng([settings.seed, keys[row]]), classes.only(np.array([row]))
+        found[row] = p_values(MODELS[name], settings.estimator, parameters[[row]], record, settings.bootstrap, random)
+    return dict(zip(_TESTS, (*distances(MODELS[name], parameters, classes).T, *found.T), strict=True))
+
+
+def _fit_records(classes: Classes, keys: Ints, settings: _Settings) -> Arrays:
+    screened = classes.screen(settings.min_wet_days)
+    good, shape = np.flatnonzero(screened == status.OK), (screened.size, len(settings.models))
+    usable = classes.only(good)
+    result: Arrays = {key: np.full(shape, np.nan) for key in [*_SCORES, *(_TESTS if settings.bootstrap else ())]}
+    result |= {"status": screened[:, None].repeat(shape[1], axis=1), "at_limit": np.zeros(shape, bool)}
+    for m, name in enumerate(settings.models):
+        model, stored = MODELS[name], np.full((screened.size, 4), np.nan)
+        if good.size:
+            parameters, result["at_limit"][good, m] = estimate(model, settings.estimator, usable)
+            found = scores(model, parameters, usable)
+            if settings.bootstrap:
+                found |= _tests(name, parameters, usable, keys[good], settings)
+            for key, values in found.items():
+                result[key][good, m] = values
+            result["status"][good[np.isnan(parameters[:, 0])], m] = status.NOT_CONVERGED
+            stored[good] = parameters
+        result |= {f"{name}_{part}": stored[:, k] for k, part in enumerate(model.parameters)}
+    merit = np.where(np.isfinite(result[settings.criterion]), result[settings.criterion], np.inf)
+    return result | {"best_model": np.where(merit.min(axis=1) < np.inf, merit.argmin(axis=1) + 1, 0)}
+
+
+def _fit_series(series: Floats, index: Floats, *, table: Ints, settings: _Settings) -> Arrays:
+    count = settings.groups.count
+    records = Records.of(series, table, at_least(settings.dry_below))
+    classes = Classes.of(records, *lattice(records, count, settings.dry_below, settings.resolution))
+    result = _fit_records(classes, (index.astype(np.int64)[:, None] * count + np.arange(count)).ravel(), settings)
+    result["observed_amount"], result["observed_exceedance"] = classes.outline(_POINTS)
+    mean = classes.total(classes.counts * classes.lower) / np.where(classes.valid, classes.valid, np.nan)
+    result |= {"wet_days": classes.wet, "valid_days": classes.valid, "observed_mean": mean}
+    own = {"resolution": classes.widths[::count], "dry_below": classes.thresholds[::count]}
+    own |= {"negative_amounts": records.negative.reshape(-1, count).sum(axis=1)}
+    return settings.groups.shaped(result) | own
+
+
+def _outputs(settings: _Settings) -> dict[str, Output]:
+    dims = settings.groups.dims
+    by_model, by_point = ("model", *dims), ("point", *dims)
+    described = _SCORES | (_TESTS if settings.bootstrap else {})
+    best = flag_attrs(f"model with the lowest {settings.criterion.upper()}", ("none", *settings.models))
+    return {
+        **{key: Output(by_model, {"long_name": text, "units": "1"}) for key, text in described.items()},
+        "status": Output(by_model, flag_attrs("outcome of the fit"), np.int8),
+        "at_limit": Output(by_model, {"long_name": "1 if the optimum is at a limit of a parameter"}, np.int8),
+        "best_model": Output(dims, best, np.int8),
+        **{
+            f"{name}_{part}": Output(dims, {"long_name": f"{part} of the {MODELS[name].title}", "units": units})
+            for name in settings.models
+            for part, units in MODELS[name].parameters.items()
+        },
+        "wet_days": Output(dims, {"long_name": "wet steps in the record", "units": "1"}, np.int32),
+        "valid_days": Output(dims, {"long_name": "valid steps in the record", "units": "1"}, np.int32),
+        "observed_mean": Output(dims, {"long_name": "mean of the classed amounts, dry included", "units": "mm"}),
+        "observed_amount": Output(by_point, {"long_name": "some observed amounts", "units": "mm"}, np.float32),
+        "observed_exceedance": Output(by_point, {"long_name": "share with that or more", "units": "1"}, np.float32),
+        "resolution": Output((), {"long_name": "width of the classes of amounts", "units": "mm"}),
+        "dry_below": Output((), {"long_name": "smaller amounts are dry", "units": "mm"}),
+        "negative_amounts": NEGATIVES,
+    }
+
+
+def time_step(pr: xr.DataArray) -> str:
+    """The step of canonical rain, such as "1d"."""
+    if "lead" in pr.dims and pr.sizes["lead"] > 1:
+        return calendars.format_duration(int(np.diff(pr["lead"].values)[0] / np.timedelta64(1, "s")))
+    return calendars.format_duration(calendars.step_of(pr.indexes["time"]) or calendars.DAY)
+
+
+def require_step(pr: xr.DataArray, step: str, other: str) -> None:
+    if pr.sizes["time"] > 1 and time_step(pr) != step:
+        raise InputError(
+            f"the rain has steps of {time_step(pr)}, but {other} steps of {step}; "
+            "sum both to the same step with the option aggregate"
+        )
+
+
+@task("distribution.fit", headline=("nmae", "best_model", "wet_days"), across="model")
+def fit(
+    pr: Annotated[xr.DataArray, Input("rain", "Daily rain, or rain at any other regular step.")],
+    *,
+    models: Annotated[
+        Sequence[Name | Literal["all"]], Field(min_length=1, description="The models to fit, or all thirteen.")
+    ] = ("moncho", "modified_gumbel"),
+    by: By = "month",
+    estimator: Annotated[
+        Literal["ls", "ml"], Field(description="The paper's weighted least squares, or interval-censored likelihood.")
+    ] = "ls",
+    criterion: Annotated[Literal["aic", "nmae"], Field(description="What picks the best model.")] = "aic",
+    dry_below: DryBelow = 0.1,
+    resolution: Annotated[
+        float | None, Field(ge=FINEST_MM, le=1000, description="The gauge's step in mm; by default found in the data.")
+    ] = None,
+    min_wet_days: Annotated[int, Field(ge=6, le=10**9, description="The fewest wet days for a fit.")] = MIN_WET_DAYS,
+    bootstrap: Annotated[
+        int, Field(ge=0, le=10**6, description="Simulated records for each goodness-of-fit test; 0 for no tests.")
+    ] = 0,
+    seed: Seed = 0,
+) -> xr.Dataset:
+    """The distribution of rain over its whole range, dry days included.
+
+    The model `moncho` (Moncho, Caselles and Chust 2012, Eq. 6) gives the return period of the amount P, in steps, as
+    `1 + λ^(w + λ^w exp(-k))` with `λ = (P - p0) / p1`. The others are those that the paper compares it with, and
+    Naveau's extended GPD. A month or series that cannot be fitted gets NaN and a `status`.
+    """
+    pr, groups = as_rain(pr), Groups(by)
+    names = tuple(dict.fromkeys(name for given in models for name in (MODELS if given == "all" else [given])))
+    settings = _Settings(names, groups, estimator, criterion, dry_below, resolution, min_wet_days, bootstrap, seed)
+    function = partial(_fit_series, table=members(groups.numbers(pr.indexes["time"]), groups.count), settings=settings)
+    coords = {
+        "model": ("model", list(names), {"long_name": "model of the distribution"}),
+        "point": ("point", np.arange(_POINTS), {"long_name": "point of the observed distribution"}),
+        **groups.coords,
+    }
+    # Only the tests draw random numbers, and an index of every series weighs on the graph of a large grid.
+    index = series_index(pr) if bootstrap else xr.DataArray(0)
+    fits = len(names) * (1 + bootstrap)
+    most = max(2000 // fits, 1) if fits > 2 else None
+    result = map_series(function, [(pr, ["time"]), (index, [])], _outputs(settings), coords, series_per_block=most)
+    return result.assign_attrs(grouped_by=by, time_step=time_step(pr))

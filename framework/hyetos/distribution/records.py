@@ -1,0 +1,53 @@
+"""A record is one series in one part of the year. Everything here starts from its wet amounts, sorted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hyetos.kernels.full_range.ordering import DIGITS, sort_wet
+from hyetos.kernels.types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Records:
+    values: Floats  # record after record
+    wet: Ints  # this and the rest have a value for each record
+    valid: Ints
+    negative: Ints
+
+    @classmethod
+    def of(cls, series: Floats, table: Ints | None, least: float) -> "Records":
+        """A record for each series and each row of a table of `members`, or for each whole series."""
+        table = np.arange(series.shape[1])[None] if table is None else table
+        values, counts = np.empty(series.size), np.empty((len(series) * len(table), 3), np.int64)
+        sort_wet(series, table, least, values, counts, np.empty(table.shape[1]), np.empty(DIGITS, np.int64))
+        return cls(values[: counts[:, 0].sum()], *counts.T)
+
+    @cached_property
+    def offsets(self) -> Ints:
+        return np.concatenate([[0], np.cumsum(self.wet)])
+
+    def from_top(self, ranks: Ints) -> Floats:
+        """Each record's amounts with these numbers of steps above them: 0 if dry, NaN for an empty record."""
+        ranks = np.minimum(np.maximum(ranks, 0), self.valid[:, None] - 1)
+        wet = self.values.take(self.offsets[1:, None] - 1 - ranks, mode="clip") if self.values.size else 0.0
+        amounts = np.where(ranks < self.wet[:, None], wet, 0.0)
+        amounts[self.valid == 0] = np.nan
+        return amounts
+
+    def count_above(self, amounts: Floats) -> Ints:
+        """How many of each record's wet amounts exceed its amount, by bisection."""
+        low, high = self.offsets[:-1], self.offsets[1:]
+        for _ in range(int(self.wet.max()).bit_length()):
+            middle = (low + high) // 2
+            rises = (low < high) & (self.values.take(middle, mode="clip") <= amounts)
+            low, high = np.where(rises, middle + 1, low), np.where(rises, high, middle)
+        return self.offsets[1:] - high
+
+    def quantiles(self, chances: Floats) -> Floats:
+        """The amounts that are exceeded with these chances, between Hazen's plotting positions."""
+        positions = np.maximum(self.valid[:, None] * chances - 0.5, 0)
+        ranks = positions.astype(np.int64)
+        amounts = self.from_top(ranks)
+        return amounts + (positions - ranks) * (self.from_top(ranks + 1) - amounts)

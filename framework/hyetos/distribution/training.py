@@ -1,0 +1,105 @@
+"""The task `distribution.train_correction`."""
+
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.data.rain import as_rain
+from hyetos.data.series import Output, flag_attrs, map_series
+from hyetos.distribution.fitting import Arrays, DryBelow, require_step, time_step
+from hyetos.distribution.groups import By, Groups, members
+from hyetos.distribution.models import Name
+from hyetos.distribution.periods import TrainingPeriod, check_training_period, in_common, month_span, within
+from hyetos.distribution.quantiles import TAIL_DAYS, Sample, Table
+from hyetos.distribution.records import Records
+from hyetos.distribution.stored import matched
+from hyetos.kernels import status
+from hyetos.kernels.amounts import above, at_least
+from hyetos.kernels.full_range.transfer import KNOTS, TRACE
+from hyetos.kernels.types import Floats, Ints
+from hyetos.tasks import Input, task
+
+Smoothing = Annotated[
+    Name | None, Field(description="Take the wet quantiles from fits of this model, not from the records themselves.")
+]
+PROBABILITIES = np.array([*np.arange(1, 19) / 20, 0.92, 0.94, 0.96, 0.98, 0.99, 0.995, 0.998, 0.999, 0.9995, 0.9999])
+PROBABILITY = ("probability", PROBABILITIES, {"long_name": "probability of not being exceeded", "units": "1"})
+# The fields of a Table, in order.
+TABLE = {
+    "knot_exceedance": Output(("knot",), {"long_name": "share of the steps beyond the knot", "units": "1"}),
+    "source_knot": Output(("knot",), {"long_name": "source quantile; the last is the tail's mean", "units": "mm"}),
+    "observed_knot": Output(("knot",), {"long_name": "observed quantile; the last is the tail's mean", "units": "mm"}),
+    "source_maximum": Output((), {"long_name": "largest amount of the source in training", "units": "mm"}),
+    "source_tie": Output(("edge",), {"long_name": "shares that reach and exceed the first knot", "units": "1"}),
+}
+_FEWEST_DAYS = 20
+
+
+def whole_year_quantiles(series: Floats, part: slice = slice(None)) -> Floats:
+    return Records.of(series, np.arange(series.shape[1])[None, part], TRACE).quantiles(1 - PROBABILITIES)
+
+
+def _screen(records: Records, count: int) -> Ints:
+    """A month may well be dry; a whole series that is dry or constant is not rain."""
+    wet = records.wet.reshape(-1, count).sum(axis=1)
+    ends = records.from_top(np.outer(records.valid, [0, 1])).reshape(-1, 2 * count)
+    reasons = [
+        (status.NO_DATA, records.valid == 0),
+        (status.TOO_LITTLE_DATA, records.valid < _FEWEST_DAYS),
+        (status.ALL_DRY, (wet == 0).repeat(count)),
+        (status.CONSTANT, (np.fmax.reduce(ends, axis=1) <= above(np.fmin.reduce(ends, axis=1))).repeat(count)),
+        (status.TOO_LITTLE_DATA, (wet < TAIL_DAYS).repeat(count)),
+    ]
+    return np.select([found for _, found in reasons], [code for code, _ in reasons], status.OK)
+
+
+def _train_series(
+    source: Floats, observed: Floats, *, tables: tuple[Ints, Ints], groups: Groups, model: str | None, dry_below: float
+) -> Arrays:
+    given = Sample.of(source, tables[0], TRACE, model, dry_below)
+    wanted = Sample.of(observed, tables[1], at_least(dry_below), model, dry_below)
+    first, second = _screen(wanted.records, groups.count), _screen(given.records, groups.count)
+    verdict = np.where(first == status.OK, second, first)
+    result = dict(zip(TABLE, vars(Table.trained(given, wanted)).values(), strict=True))
+    for values in result.values():
+        values[verdict != status.OK] = np.nan
+    result |= {"status": verdict, "observed_days": wanted.records.valid}
+    negatives = (given.records.negative + wanted.records.negative).reshape(-1, groups.count).sum(axis=1)
+    return groups.shaped(result) | {"observed_quantile": whole_year_quantiles(observed), "negative_amounts": negatives}
+
+
+@task("distribution.train_correction", headline=("status", "observed_days"), check=check_training_period)
+def train_correction(
+    pr: Annotated[xr.DataArray, Input("rain", "The model's or radar's rain, for the observed years at least.")],
+    observed: Annotated[xr.DataArray, Input("rain", "Observed rain at the same places, in any calendar.")],
+    *,
+    by: By = "month",
+    model: Smoothing = None,
+    training_period: TrainingPeriod = None,
+    dry_below: DryBelow = 0.1,
+) -> xr.Dataset:
+    """Learn the mapping from a source's distribution to the observed one, for `correct` to apply to any period.
+
+    It learns from the months that both records share, within `training_period` if that is given.
+    """
+    pr, observed, groups = as_rain(pr), as_rain(observed, what="the observed rain"), Groups(by)
+    require_step(pr, time_step(observed), "the observations have")
+    observed = matched(observed, pr, "the observed rain", ("time",))
+    pr, observed = in_common(within(pr, training_period, "the source"), within(observed, training_period, "observed"))
+    first, second = (members(groups.numbers(rain.indexes["time"]), groups.count) for rain in (pr, observed))
+    outputs = {name: Output((*output.dims, *groups.dims), output.attrs) for name, output in TABLE.items()} | {
+        "status": Output(groups.dims, flag_attrs("outcome of the training"), np.int8),
+        "observed_days": Output(groups.dims, {"long_name": "observed steps in training", "units": "1"}, np.int32),
+        "observed_quantile": Output(("probability",), {"long_name": "observed quantile", "units": "mm"}, np.float32),
+        "negative_amounts": Output((), {"long_name": "clearly negative amounts in training", "units": "1"}, np.int32),
+    }
+    coords = {"knot": np.arange(KNOTS), "edge": np.arange(2), "probability": PROBABILITY, **groups.coords}
+    function = partial(_train_series, tables=(first, second), groups=groups, model=model, dry_below=dry_below)
+    result = map_series(function, [(pr, ["time"]), (observed, ["time"])], outputs, coords)
+    months = [f"{month // 12:04}-{month % 12 + 1:02}" for month in month_span(pr)]
+    return result.assign_attrs(
+        grouped_by=by, time_step=time_step(observed), trained_from=months[0], trained_to=months[1]
+    )

@@ -1,0 +1,1 @@
+"""Fitting distributions to the whole range of rain, and mapping one onto another."""

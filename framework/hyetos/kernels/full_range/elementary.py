@@ -1,0 +1,59 @@
+"""exp and log as plain arithmetic, so that loops around them vectorise. The C library's take one value a call."""
+
+import math
+from typing import Any
+
+import numba
+
+from hyetos.kernels.jit import inner
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n times the first is exact
+_ROUND = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_EXP_SERIES = tuple(1.0 / math.factorial(n) for n in range(12, -1, -1))
+_ATANH_SERIES = tuple(2.0 / n for n in range(19, 0, -2))
+
+
+def _reinterpreter(source: Any, target: Any) -> Any:
+    def cast(typing: Any, value: Any) -> Any:
+        return target(source), lambda context, builder, _, values: builder.bitcast(
+            values[0], context.get_value_type(target)
+        )
+
+    return numba.extending.intrinsic(cast)
+
+
+_bits = _reinterpreter(numba.float64, numba.int64)
+_from_bits = _reinterpreter(numba.int64, numba.float64)
+
+
+@numba.extending.intrinsic
+def _polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
+    """Horner's rule, unrolled, with fused multiply-adds where the processor has them."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total, *rest = numba.core.cgutils.unpack_tuple(builder, values[1])
+        for coefficient in rest:
+            product = builder.fmul(total, values[0], flags=("contract",))
+            total = builder.fadd(product, coefficient, flags=("contract",))
+        return total
+
+    return numba.float64(x, coefficients), generate
+
+
+@inner
+def exp(x: float) -> float:
+    """Arguments beyond ±300 count as ±300, so that a product of two results is finite. NaN stays NaN."""
+    x = -300.0 if x < -300.0 else 300.0 if x > 300.0 else x
+    shifted = x * 1.4426950408889634 + _ROUND
+    n = shifted - _ROUND
+    return _polynomial(x - n * _LN2_HIGH - n * _LN2_LOW, _EXP_SERIES) * _from_bits((_bits(shifted) + 1023) << 52)
+
+
+@inner
+def log(x: float) -> float:
+    """For positive, finite, normal numbers only."""
+    n = (_bits(x) - _ROOT_HALF_BITS) >> 52
+    mantissa = _from_bits(_bits(x) - (n << 52))
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return s * _polynomial(s * s, _ATANH_SERIES) + (_from_bits(_bits(_ROUND) + n) - _ROUND) * 0.6931471805599453

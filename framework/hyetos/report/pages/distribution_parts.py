@@ -1,0 +1,39 @@
+"""What the pages of the full-range tasks share."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hyetos.report.summary import place_label, sample_places
+
+
+def chosen_places(result: xr.Dataset, dims: Sequence[Hashable], most: int) -> list[tuple[str, xr.Dataset]]:
+    """Some places in memory, with their titles. They are read in one go, since a store has many small variables."""
+    chosen = sample_places(result, dims, most)
+    kept = {dim: sorted({index[dim] for index in chosen}) for dim in dims}
+    loaded = result.isel(kept).compute()
+    places = [loaded.isel({dim: kept[dim].index(at) for dim, at in index.items()}) for index in chosen]
+    return [(place_label(place, dims)[:44], place) for place in places]
+
+
+def sample_note(shown: int, total: int) -> str:
+    return f" These are {shown} of {total:,} places; --stations or --bbox picks others." if shown < total else ""
+
+
+def negatives_warning(result: xr.Dataset) -> str:
+    count = int(result["negative_amounts"].sum())
+    return f"{count:,} clearly negative amounts were treated as gaps." if count else ""
+
+
+def log_axis(axis: Any, low: float, high: float) -> None:
+    """A logarithmic axis with plain labels and no minor ticks, which take most of the time to draw."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    decades = 10.0 ** np.arange(math.floor(math.log10(low)), math.log10(high) + 1)
+    ticks = np.outer(decades, [1, 2, 5] if high < 100 * low else [1]).ravel()
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
+    axis.set_ticks([], minor=True)
+    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+    axis.axes.set(**{f"{axis.axis_name}lim": (low, high)})
