@@ -6,6 +6,7 @@ from hyetos.moisture.asymptotics import (
     normalizing_sequences,
     preasymptotic_shape,
 )
+from hyetos.moisture.conditioning import condition
 from hyetos.moisture.curves import tails
 from hyetos.moisture.max_stable import brown_resnick
 from hyetos.moisture.points import sample
@@ -14,6 +15,7 @@ from hyetos.moisture.summaries import summarize
 
 __all__ = [
     "brown_resnick",
+    "condition",
     "husler_reiss_cdf",
     "husler_reiss_coefficient",
     "normalizing_sequences",

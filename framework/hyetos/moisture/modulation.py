@@ -11,7 +11,7 @@ from hyetos.moisture.budget import efficiency_from
 from hyetos.moisture.options import Budget, Fields, both
 from hyetos.wind.embedding import generator
 
-# Parts of a realization's random numbers, clear of those that the wind package takes.
+# Parts of a realization's random numbers, clear of those that the wind package takes. They count from `first`.
 WIND_SCALE, VARYING_SCALE, EFFICIENCY = 101, 102, 103
 
 
@@ -40,19 +40,19 @@ def smooth_field(random: np.random.Generator, fields: Fields, length: float) -> 
     return down @ (across @ random.standard_normal((across.shape[1], down.shape[1]))).T
 
 
-def wind_scale(model: str, budget: Budget, fields: Fields, number: int) -> Any:
+def wind_scale(model: str, budget: Budget, fields: Fields, number: int, first: int = 0) -> Any:
     """`1 / √(χ²/d)`: one number for the Student model, a field for the varying one, and otherwise 1."""
     d = budget.degrees_of_freedom
     if model == "student":
-        return math.sqrt(d / generator(fields.seed, number, WIND_SCALE).chisquare(d))
+        return math.sqrt(d / generator(fields.seed, number, first + WIND_SCALE).chisquare(d))
     if model == "spatial_student":
-        random, length = generator(fields.seed, number, VARYING_SCALE), fields.student_range or 4 / budget.b
+        random, length = generator(fields.seed, number, first + VARYING_SCALE), fields.student_range or 4 / budget.b
         return np.sqrt(d / sum(smooth_field(random, fields, length) ** 2 for _ in range(int(d))))
     return 1.0
 
 
-def efficiency(budget: Budget, fields: Fields, number: int) -> Any:
+def efficiency(budget: Budget, fields: Fields, number: int, first: int = 0) -> Any:
     if not budget.efficiency_spread:
         return budget.efficiency
-    random = generator(fields.seed, number, EFFICIENCY)
+    random = generator(fields.seed, number, first + EFFICIENCY)
     return efficiency_from(smooth_field(random, fields, fields.efficiency_range or 1 / budget.b), budget)

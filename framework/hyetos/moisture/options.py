@@ -24,6 +24,7 @@ Realizations = Annotated[int, Field(ge=1, le=10**7, description="The number of f
 _Size = Annotated[float, Field(ge=0, le=1e12)]
 _Length = Annotated[float, Field(ge=1e-12, le=1e12)]
 _Correlation = Annotated[float, Field(ge=-1, le=1)]
+EfficiencyRange = Annotated[_Length | None, Field(description="The range of a random efficiency; none for 1/b.")]
 Spacing = Annotated[
     Sequence[_Length], Field(min_length=1, max_length=2, description="Grid step: one number, or along y and x.")
 ]
@@ -100,9 +101,7 @@ class Fields:
     student_range: Annotated[
         _Length | None, Field(description="spatial_student: the range of the wind's varying scale; none for 4/b.")
     ] = None
-    efficiency_range: Annotated[
-        _Length | None, Field(description="The range of a random efficiency; none for 1/b.")
-    ] = None
+    efficiency_range: EfficiencyRange = None
     tolerance: Annotated[
         float, Field(ge=1e-8, le=0.05, description="The largest error that the embedding may leave in a correlation.")
     ] = 1e-3

@@ -1,5 +1,6 @@
 """Rain fields of the moisture-budget models."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any
@@ -16,13 +17,19 @@ from hyetos.tasks import task
 from hyetos.wind.embedding import Embedding, Factor
 from hyetos.wind.realizations import map_realizations
 
+_BATCH_CELLS = 2**17
+
 
 def _draw(
     models: Sequence[str], budget: Budget, fields: Fields, names: Sequence[str], factor: Factor, numbers: range
 ) -> dict[str, Floats]:
     block: dict[str, Floats] = {name: np.empty((len(numbers), len(models), *factor.shape)) for name in names}
-    for row, number in enumerate(numbers):
-        latent, efficiency = factor.draw(fields.seed, number), modulation.efficiency(budget, fields, number)
+    # A few at a time share the transforms' working memory, and still fit the processor's cache.
+    step = max(_BATCH_CELLS // math.prod(factor.shape), 1)
+    batches = (factor.draw_many(fields.seed, numbers[start : start + step]) for start in range(0, len(numbers), step))
+    drawn = (latent for batch in batches for latent in batch.swapaxes(0, 1))
+    for row, (number, latent) in enumerate(zip(numbers, drawn, strict=True)):
+        efficiency = modulation.efficiency(budget, fields, number)
         for column, model in enumerate(models):
             scale = modulation.wind_scale(model, budget, fields, number)
             for name, values in balance(latent, model, budget, scale, efficiency, names).items():

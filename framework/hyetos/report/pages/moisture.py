@@ -42,19 +42,36 @@ def _row_of_maps(figure: Any, row: list[Any], fields: dict[str, xr.DataArray], n
             figure.colorbar(drawn, ax=row if shared else axes, label=_label("rain" if name == "pr" else name, field))
 
 
-def _fields(result: xr.Dataset) -> list[Section]:
+def _fields(result: xr.Dataset) -> Iterator[Section]:
     count = min(result.sizes["realization"], _MOST_FIELDS)
-    sections = []
-    for name in sorted(map(str, result), key=lambda name: (name != "pr", name != "humidity", name)):
-        if result[name].ndim == 3:
-            figure, row = panels(count, width=4.0, height=3.4)
-            _row_of_maps(figure, row, {f"realization {k}": result[name][k] for k in range(count)}, name)
-            title = result[name].attrs["long_name"]
-            text = "The colours follow the square root of the rain." if name == "pr" else ""
-            if name == "pr" and "humidity" not in result and result.attrs["hyetos_task"] == "moisture.simulate":
-                text += " For maps of the humidity, simulate with --variables humidity."
-            sections.append(Section(title[0].upper() + title[1:], text, figure))
-    return sections
+    names = [str(name) for name in result if "realization" in result[name].dims and can_map(result[name][0])]
+    for name in sorted(names, key=lambda name: (name != "pr", name != "humidity", name)):
+        figure, row = panels(count, width=4.0, height=3.4)
+        _row_of_maps(figure, row, {f"realization {k}": result[name][k] for k in range(count)}, name)
+        title = result[name].attrs["long_name"]
+        text = "The colours follow the square root of the rain." if name == "pr" else ""
+        if name == "pr" and "humidity" not in result and result.attrs["hyetos_task"] != "moisture.brown_resnick":
+            text += " For maps of the humidity, ask for it with --variables humidity."
+        yield Section(title[0].upper() + title[1:], text, figure)
+
+
+def _conditioned(result: xr.Dataset) -> Iterator[Section]:
+    dims = place_dims(result["status"])
+    first = result.isel(sample_places(result, dims, 1)[0])
+    misfit = result["misfit"].values
+    odd = int(
+        np.sum(np.abs(np.log(np.maximum(misfit, 1e-9))) > np.log(2) + 4 / np.sqrt(result["values_used"].values + 1))
+    )
+    warning = f"In {odd} of {misfit.size} cases the misfit is far from 1: the model does not suit the observations."
+    text = f"The maps are for {place_label(first, dims) or 'the first case'}." if dims else ""
+    rain, figure = first["pr"].isel(realization=slice(200)), None
+    if can_map(rain[0]):
+        figure, row = panels(2, width=4.4, height=3.4)
+        maps = {"mean rain": rain.mean("realization"), "standard deviation": rain.std("realization")}
+        _row_of_maps(figure, row, maps, "pr")
+        text += f" Over {rain.sizes['realization']} realizations."
+    yield Section("Rain given the observations", text, figure, warning=warning if odd else "")
+    yield from _fields(first)
 
 
 def _sample(result: xr.Dataset) -> list[Section]:
@@ -163,6 +180,7 @@ def _tails(result: xr.Dataset) -> Iterator[Section]:
 
 PAGES = {
     "moisture.simulate": _fields,
+    "moisture.condition": _conditioned,
     "moisture.brown_resnick": _fields,
     "moisture.sample": _sample,
     "moisture.tails": _tails,
