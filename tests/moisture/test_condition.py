@@ -44,7 +44,8 @@ def test_the_truth_is_like_one_more_realization(model):
     for name in ("pr", "u", "divergence"):
         ranks = (drawn[name] < centre[name]).sum("realization").values.ravel()
         assert stats.chisquare(np.bincount(ranks, minlength=5)).pvalue > 1e-3
-    assert np.abs(drawn["u"] - centre["u"]).median() < 0.3 * np.abs(centre["u"]).median()
+    near, free = (np.abs(drawn["u"] - u).median() for u in (centre["u"], centre["u"].roll(case=1)))
+    assert near < free / 2
 
 
 def test_the_student_scale_follows_bayes_rule():

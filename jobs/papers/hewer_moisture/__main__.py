@@ -50,7 +50,7 @@ def main() -> None:
         "products": lambda: experiments.products(100 if full else 10),
         "rotation": lambda: experiments.rotation(1000 if full else 10),
         "bootstrap": lambda: experiments.bootstrap(summary, 100 if full else 30),
-        "limit": lambda: experiments.limit(20_000_000 if full else 1_000_000),
+        "limit": lambda: experiments.limit(5_000_000 if full else 1_000_000),
     }
     results = {name: kept(folder / f"{name}.zarr", make) for name, make in studies.items()}
     for name, figure in figures.draw(results):
