@@ -93,11 +93,13 @@ def rotation(replicates: int) -> xr.Dataset:
 
 
 def bootstrap(summary: xr.Dataset, replicates: int) -> xr.Dataset:
-    """Fig. 3.9: samples of up to 10,000 fields drawn from all, with one window of each size."""
-    sides, first = np.unique(summary["window_side"].values, return_index=True)
-    means = summary["window_mean"].isel(window=first).transpose("model", "window", "realization").values
-    draws = np.random.default_rng(2).integers(means.shape[-1], size=(replicates, min(means.shape[-1], 10_000)))
-    found = [[shapes(values[draws]).values for values in model] for model in means]
+    """Fig. 3.9: samples of 10,000 window means, or as many as there are fields, drawn from all of one size."""
+    means, random = summary["window_mean"].transpose("model", ...).compute(), np.random.default_rng(2)
+    sides, size = np.unique(means["window_side"]), (replicates, min(means.sizes["realization"], 10_000))
+    found = [
+        [shapes(random.choice(model.isel(window=model["window_side"] == side).values.ravel(), size)) for side in sides]
+        for model in means
+    ]
     coords = {"model": summary["model"].values.tolist(), "side": sides}
     return xr.Dataset({"gpd_shape": (("model", "side", "replicate"), np.array(found))}, coords)
 
