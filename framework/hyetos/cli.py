@@ -24,6 +24,8 @@ _COMMANDS = {
     "catalog": ("sources", "List catalogs, and describe their entries."),
     "run": ("jobs", "Run a job file."),
     "schema": ("jobs", "Print the JSON Schema of job files."),
+    "kubernetes": ("jobs", "Print the manifests that run a job file on Kubernetes."),
+    "status": ("stores", "Say whether a store is finished, and how to resume it."),
     "report": ("stores", "Draw a result as one HTML page."),
     "export": ("stores", "Write a result as CSV or NetCDF."),
 }

@@ -84,7 +84,7 @@ def test_a_failed_job_says_so_and_resumes_past_damaged_chunks(tmp_path):
 
     layout = blocks.Layout.of(failing_while(flag))
     stores.update(Location.of(store), hyetos_state="unfinished")
-    for block in layout.blocks():
+    for block in layout.blocks:
         values = [layout.dataset["a"].values[block.regions["a"]]]
         blocks.write_block(Location.of(store), "test", block.name, block.regions, values)
     chunk = store / "a/c/3"

@@ -8,6 +8,7 @@ from click.core import ParameterSource
 from pydantic.fields import FieldInfo
 
 from hyetos.options import alternatives, choices, is_list, is_mapping
+from hyetos.runner.cluster import WAIT_SECONDS
 
 
 def _shown(value: Any) -> str:
@@ -48,6 +49,15 @@ def run_flags() -> list[click.Parameter]:
     return [
         click.Option(["--workers"], type=click.IntRange(1), metavar="N", help="Start a local cluster of N processes."),
         click.Option(["--scheduler"], metavar="ADDRESS", help="Use this Dask cluster; also DASK_SCHEDULER_ADDRESS."),
+        click.Option(
+            ["--wait"],
+            type=click.FloatRange(0, 1e6, min_open=True),
+            default=WAIT_SECONDS,
+            metavar="SECONDS",
+            show_default=True,
+            help="How long to wait for that scheduler, and for a worker.",
+        ),
+        click.Option(["--json"], is_flag=True, help="Print the run's summary as JSON."),
         click.Option(["--overwrite"], is_flag=True, help="Replace a hyetos store once the new result is whole."),
         click.Option(["--dry-run"], is_flag=True, help="Show sizes, chunks and memory per task, and write nothing."),
     ]

@@ -1,26 +1,46 @@
 """Running steps from the command line."""
 
 import json
+import os
+import shlex
+import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import click
 
+from hyetos._version import __version__
 from hyetos.commands.flags import run_flags
 from hyetos.commands.printing import print_plan, print_result
-from hyetos.data.results import open_result
+from hyetos.data.results import FINISHED, open_result
+from hyetos.report.summary import flag_counts
 from hyetos.runner import jobfile, jobs
 from hyetos.runner.cluster import Cluster
+from hyetos.runner.kubernetes import manifests
+from hyetos.secrets import redact
+
+
+def _this_command() -> str:
+    return f"cd {shlex.quote(os.getcwd())} && {shlex.join(['hyetos', *map(redact, sys.argv[1:])])}"
 
 
 def execute(steps: Sequence[jobfile.Step], flags: Mapping[str, Any]) -> None:
-    with Cluster(flags["workers"], flags["scheduler"]) as cluster:
+    with Cluster(flags["workers"], flags["scheduler"], flags["wait"]) as cluster:
         if flags["dry_run"]:
             for built in jobs.dry_run(steps):
                 print_plan(built)
             return
-        for step, written in jobs.run_steps(steps, cluster, overwrite=flags["overwrite"]):
-            print_result(open_result(step.output.url, storage_options=step.storage_options), written)
+        summaries = []
+        for step, written in jobs.run_steps(steps, cluster, overwrite=flags["overwrite"], command=_this_command()):
+            result = open_result(step.output.url, storage_options=step.storage_options)
+            if flags["json"]:
+                summaries.append(asdict(written) | {"state": FINISHED, "counts": flag_counts(result)})
+            else:
+                print_result(result, written)
+    if flags["json"]:
+        click.echo(json.dumps({"steps": summaries}, indent=1))
 
 
 @click.command(params=[click.Argument(["job"]), *run_flags()])
@@ -33,3 +53,17 @@ def run(job: str, **flags: Any) -> None:
 def schema() -> None:
     """Print the JSON Schema of job files, for an editor's completion."""
     click.echo(json.dumps(jobfile.schema(), indent=1))
+
+
+@click.command()
+@click.argument("job", type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--image", default=f"hyetos:{__version__}", show_default=True, help="Built from deploy/Dockerfile.")
+@click.option("--name", help="Of the DaskJob.  [default: the job file's]")
+@click.option("--workers", type=click.IntRange(1), default=4, show_default=True, help="Pods of one core each.")
+@click.option("--memory", default="2Gi", show_default=True, help="For each pod.")
+@click.option("--secret", default="hyetos-storage", show_default=True, help="Its keys become environment variables.")
+@click.option("--claim", help="A shared PersistentVolumeClaim, to mount at /data.")
+@click.option("--overwrite", is_flag=True, help="Run the job with --overwrite.")
+def kubernetes(job: Path, **settings: Any) -> None:
+    """Print the ConfigMap, NetworkPolicy and DaskJob that run JOB under the Dask operator: pipe it to kubectl."""
+    click.echo(manifests(job, **settings), nl=False)

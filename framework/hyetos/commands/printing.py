@@ -1,6 +1,7 @@
 """What the commands print."""
 
 import re
+from collections.abc import Mapping
 
 import click
 import pandas as pd
@@ -24,14 +25,18 @@ def print_table(table: pd.DataFrame) -> None:
     say(table.map(cell_text).to_string(index=False))
 
 
+def print_counts(flags: Mapping[str, Mapping[str, int]]) -> None:
+    for label, counts in flags.items():
+        say(f"{label}: " + ", ".join(f"{count:,} {meaning}" for meaning, count in counts.items()))
+
+
 def print_result(result: xr.Dataset, written: Written) -> None:
     caption, table = headline_table(result, most_rows=24)
     if not table.empty:
         say(caption)
         print_table(table)
         say()
-    for label, counts in flag_counts(result).items():
-        say(f"{label}: " + ", ".join(f"{count:,} {meaning}" for meaning, count in counts.items()))
+    print_counts(flag_counts(result))
     if "negative_amounts" in result and (negative := int(result["negative_amounts"].sum())):
         say(f"warning: {negative:,} clearly negative amounts were treated as gaps")
     work = f"{written.blocks_written} of {written.blocks} blocks written, {written.seconds:.1f} s"
@@ -48,7 +53,7 @@ def _describe(array: xr.DataArray) -> str:
 
 def print_plan(built: Built) -> None:
     layout = Layout.of(built.result)
-    blocks = max(len(layout.blocks()), 1)
+    blocks = max(len(layout.blocks), 1)
     say(f"{built.step.task.name} -> {built.step.output} (dry run: nothing is written)")
     for name, data in built.inputs.items():
         for array in data.values() if isinstance(data, xr.Dataset) else [data]:

@@ -1,8 +1,37 @@
 """Commands that read a result."""
 
+import json
+
 import click
 
 import hyetos.report
+from hyetos.commands.printing import print_counts, say
+from hyetos.data.locations import Location
+from hyetos.data.results import FINISHED, open_result
+from hyetos.errors import InputError
+from hyetos.report.summary import flag_counts
+from hyetos.runner.status import ABSENT, REPLACING, progress_of
+
+
+@click.command()
+@click.argument("store")
+@click.option("--json", "as_json", is_flag=True, help="Print it as JSON.")
+def status(store: str, as_json: bool) -> None:
+    """Say whether STORE is finished, the share done, and the command that resumes it."""
+    facts = progress_of(Location.of(store))
+    if facts["state"] == ABSENT:
+        raise InputError(f"{facts['store']} is not a hyetos store; name the one that a task wrote with -o")
+    if facts["state"] == FINISHED:
+        facts["counts"] = flag_counts(open_result(store))
+    if as_json:
+        click.echo(json.dumps(facts, indent=1))
+        return
+    words = {FINISHED: "finished", REPLACING: "whole, but its replacement is not finished"}
+    done = f"{facts['blocks_done']} of {facts['blocks']} blocks ({facts['share']:.0%})"
+    say(f"{facts['store']} is {words.get(facts['state'], 'not finished')}: {facts['task']}, {done}")
+    print_counts(facts.get("counts", {}))
+    if facts["state"] != FINISHED:
+        say(f"Unless its job is still running, resume it with: {facts['resume'] or 'the script that began it'}")
 
 
 @click.command()

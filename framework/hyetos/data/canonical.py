@@ -94,6 +94,8 @@ def _wind(component: xr.DataArray, what: str) -> xr.DataArray:
         return component
     factor = factor_to(units, "m s-1", what=what)
     attrs = {"long_name": f"wind along {'x' if component.name == 'u' else 'y'}", "units": "m s-1"}
+    # These tell whether the components point east and north, or along a projection's axes.
+    attrs |= {key: value for key, value in component.attrs.items() if key in ("standard_name", "GRIB_uvRelativeToGrid")}
     return (component if factor == 1 else component * factor).drop_attrs(deep=False).assign_attrs(attrs)
 
 

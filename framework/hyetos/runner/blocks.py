@@ -5,7 +5,7 @@ import math
 import zlib
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import dask.array as da
@@ -21,7 +21,7 @@ from hyetos.data.calendars import holds_dates
 from hyetos.data.locations import Location
 from hyetos.errors import InputError
 from hyetos.runner import files
-from hyetos.runner.store import RECEIPTS
+from hyetos.runner.store import RECEIPTS, ROOT
 
 Regions = dict[str, tuple[slice, ...]]
 
@@ -82,6 +82,7 @@ class Layout:
         template = xr.Dataset({name: variables[name] for name in self.dataset.data_vars}, coords, eager.attrs)
         return template, {name: {"chunks": shape} for name, shape in self.chunks.items()}
 
+    @cached_property
     def blocks(self) -> list[Block]:
         """Variables that are cut along the same dimensions are written together."""
         groups: dict[tuple[str, ...], list[str]] = {}
@@ -154,6 +155,8 @@ def _checksum(arrays: Sequence[NDArray[Any]]) -> str:
 
 def write_block(store: Location, run: str, name: str, regions: Regions, values: Sequence[NDArray[Any]]) -> None:
     """Write the chunks, then the receipt that says so."""
+    if not (store / ROOT).exists():  # a task that outlived its job must not bring a removed store half back
+        raise FileNotFoundError(f"{store} is gone, or this worker cannot see it")
     written = []
     for (variable, region), block in zip(regions.items(), values, strict=True):
         array = _group(store, run)[variable]
@@ -171,8 +174,9 @@ def check_block(store: Location, run: str, name: str, regions: Regions) -> str |
         found = _checksum([_group(store, run)[variable][region] for variable, region in regions.items()])
         if receipt.read() == found.encode():
             return found
-    except Exception:  # each codec has its own error for a damaged chunk
-        pass
+    except Exception as error:  # each codec has its own error for a damaged chunk
+        if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
+            raise  # the storage is out of reach, which says nothing about the block
     files.remove(receipt)
     return None
 

@@ -2,35 +2,63 @@
 
 import logging
 import os
+import pkgutil
+import queue
+import signal
+import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, Self
 
 import dask
 import dask.system
 from threadpoolctl import threadpool_limits
 
+from hyetos._version import __version__
 from hyetos.data.chunks import current_client
+from hyetos.data.locations import Location
 from hyetos.errors import InputError, RunError
 
 log = logging.getLogger("hyetos")
 # Below both limits, starting worker processes takes longer than they save.
 SMALL_BYTES, SMALL_TASKS = 256 * 2**20, 2000
-_RETRIES = 3
+WAIT_SECONDS = 30.0
+_RETRIES = 5
+# Failures come back to us, and are told once and without credentials.
+_SILENT = logging.INFO if os.environ.get("HYETOS_DEBUG") else logging.CRITICAL + 1
+# Dask's own values make glibc return every array to the system at once, and fetching it back costs a third of the time.
+_ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
+
+
+def _unreachable(readable: Sequence[Location], writable: Sequence[Location]) -> str | None:
+    """Runs on each worker."""
+    for location in (*readable, *writable):
+        try:
+            if not (location.exists() or location.is_zarr()):
+                return f"cannot see {location.url}"
+        except Exception as error:
+            return f"cannot reach {location.url} ({error})"
+    folders = [os.path.dirname(location.url) for location in writable if location.local]
+    return next((f"may not write in {folder}" for folder in folders if not os.access(folder, os.W_OK)), None)
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches our workers too; they are to wait until we close them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 class Cluster(ExitStack):
     """Starts or connects to workers when they are first needed, and lets go of them on exit."""
 
-    def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
+    def __init__(self, workers: int | None = None, scheduler: str | None = None, wait: float = WAIT_SECONDS) -> None:
         super().__init__()
         if workers is not None and (not isinstance(workers, int) or workers < 1):
             raise InputError(f"workers cannot be {workers!r}: it should be a whole number, 1 or more")
         if workers and scheduler:
             raise InputError("--workers starts a local cluster and --scheduler uses an existing one; give only one")
-        self.workers = workers
-        self.address = scheduler or (None if workers else os.environ.get("DASK_SCHEDULER_ADDRESS"))
+        self.workers, self.wait = workers, wait
         self.client: Any = None if workers or scheduler else current_client()
+        self.address = scheduler or (None if workers or self.client else os.environ.get("DASK_SCHEDULER_ADDRESS"))
 
     def __enter__(self) -> Self:
         return self
@@ -39,26 +67,79 @@ class Cluster(ExitStack):
         return bool(self.client or self.workers or self.address) or nbytes > SMALL_BYTES or tasks > SMALL_TASKS
 
     def start(self) -> None:
-        if self.client:
-            return
+        if self.client is None:
+            self._connect() if self.address else self._start_local()
+
+    def _start_local(self) -> None:
         from distributed import Client, LocalCluster
 
-        if self.address:
-            try:
-                self.client = self.enter_context(Client(self.address))
-            except OSError as error:
-                raise RunError(f"no Dask scheduler answers at {self.address}: {error}") from None
-            return
         count = self.workers or dask.system.cpu_count()
         log.info("starting a local cluster of %d worker%s", count, "s" * (count > 1))
+        self.enter_context(
+            dask.config.set({f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in _ALLOCATOR.items()})
+        )
         local = LocalCluster(
             n_workers=count,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
-            silence_logs=logging.ERROR,
+            worker_dashboard_address="127.0.0.1:0",
+            silence_logs=_SILENT,
         )
-        self.client = self.enter_context(Client(self.enter_context(local)))
+        self.callback(_close, local)
+        self.client = Client(local)
+        self.callback(_close, self.client)
+        self.client.run(_ignore_interrupts)
+
+    def _connect(self) -> None:
+        from distributed import Client
+        from distributed.utils import silence_logging_cmgr
+
+        self.enter_context(silence_logging_cmgr(_SILENT))
+        log.info("connecting to %s", self.address)
+        try:
+            self.client = Client(self.address, timeout=self.wait)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"cannot use the scheduler {self.address}: {error}; write it as tcp://HOST:8786") from None
+        except (OSError, RuntimeError) as error:
+            raise RunError(
+                f"no Dask scheduler answered at {self.address} within {self.wait:g} s ({error.__cause__ or error}); "
+                "check the address and Dask's TLS settings, or raise --wait"
+            ) from None
+        self.callback(_close, self.client)
+        try:
+            self.client.wait_for_workers(1, timeout=self.wait)
+        except TimeoutError:
+            raise self._no_workers() from None
+        self._require_same_version()
+
+    def _no_workers(self) -> RunError:
+        return RunError(f"the scheduler has had no worker for {self.wait:g} s; start some, or raise --wait")
+
+    def _require_same_version(self) -> None:
+        # A function of the standard library, since ours could not even be unpickled where hyetos is absent.
+        found = self.client.run(pkgutil.resolve_name, "hyetos:__version__", on_error="return")
+        found = {f"the worker {address}": version for address, version in found.items()}
+        try:
+            found["the scheduler"] = self.client.run_on_scheduler(pkgutil.resolve_name, "hyetos:__version__")
+        except ImportError as error:
+            found["the scheduler"] = error
+        for who, version in found.items():
+            if version != __version__ and not isinstance(version, OSError):  # that worker has just left
+                has = f"has hyetos {version}" if isinstance(version, str) else f"lacks hyetos ({version})"
+                raise RunError(f"{who} {has}, but this job runs {__version__}; install the same version everywhere")
+
+    def check(self, readable: Sequence[Location] = (), writable: Sequence[Location] = ()) -> None:
+        """Workers that we did not start must run our version, and reach these existing files."""
+        if not (self.address and self.client):
+            return
+        self._require_same_version()
+        for address, problem in self.client.run(_unreachable, readable, writable, on_error="ignore").items():
+            if problem:
+                raise RunError(
+                    f"the worker {address} {problem}; use a file system or a bucket that all workers share, "
+                    "and give them its credentials"
+                )
 
     def compute(self, graph: Any, keys: Sequence[Any], finished: Callable[[], object] = lambda: None) -> list[Any]:
         """The results of `keys`. `finished` is called as each arrives."""
@@ -71,16 +152,51 @@ class Cluster(ExitStack):
             callbacks = [(None, None, None, lambda key, *_: key in awaited and finished(), None)]
             with threadpool_limits(1):
                 return list(get(graph, list(keys), callbacks=callbacks))
-        from distributed import as_completed
+        from distributed import KilledWorker
+        from distributed.client import CancelledError, ClosedClientError
 
-        futures = self.client.get(graph, list(keys), sync=False, retries=_RETRIES)
+        futures = []
         try:
-            for future in as_completed(futures):
-                if future.status != "finished":
-                    future.result()
-                finished()
+            futures = self.client.get(graph, list(keys), sync=False, retries=_RETRIES)
+            self._await(futures, finished)
             return list(self.client.gather(futures))
-        except BaseException:
-            if self.client.status == "running":
-                self.client.cancel(futures)
-            raise
+        except KilledWorker as error:
+            raise RunError(
+                f"{error.allowed_failures + 1} workers died on one task, perhaps for lack of memory; "
+                "see --dry-run for what it needs. The same command resumes the job"
+            ) from None
+        except (CancelledError, ClosedClientError):
+            raise RunError("the scheduler was lost, or cancelled the work; the same command resumes the job") from None
+        finally:
+            for future in futures:
+                future.release()
+
+    def _await(self, futures: Sequence[Any], finished: Callable[[], object]) -> None:
+        from distributed.client import CancelledError
+
+        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(done.put)
+        left, staffed = len(futures), time.monotonic()
+        while left:
+            try:
+                future = done.get(timeout=1)
+            except queue.Empty:
+                if self.client.status != "running":
+                    raise CancelledError from None
+                with suppress(OSError):
+                    if not self.address or self.client.nthreads(callback_timeout=5):
+                        staffed = time.monotonic()
+                if time.monotonic() - staffed > self.wait:
+                    raise self._no_workers() from None
+                continue
+            if future.status != "finished":
+                future.result()
+            left, staffed = left - 1, time.monotonic()
+            finished()
+
+
+def _close(resource: Any) -> None:
+    """A lost scheduler must not keep us from leaving, nor hide the error that tells of it."""
+    with suppress(OSError, RuntimeError):
+        resource.close(timeout=5)

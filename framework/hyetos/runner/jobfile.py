@@ -91,7 +91,7 @@ def _plain(node: yaml.Node, depth: int, budget: list[int]) -> Any:
     return None if node.tag.endswith(":null") else node.value
 
 
-def _load(path: Path) -> Any:
+def load_yaml(path: Path) -> Any:
     try:
         with path.open("rb") as stream:
             content = stream.read(MOST_BYTES + 1)
@@ -114,18 +114,19 @@ def _load(path: Path) -> Any:
     return node and _plain(node, 0, [MOST_VALUES])
 
 
-def typed_storage_options(options: Mapping[str, Any]) -> dict[str, Any]:
+def typed_storage_options(options: Mapping[str, Any], environment: Mapping[str, str]) -> dict[str, Any]:
     """File systems take real switches and numbers. `${NAME}` is taken from the environment."""
 
     def from_environment(match: re.Match[str]) -> str:
-        if match[1] not in os.environ:
-            raise InputError(f"the storage options use ${{{match[1]}}}, which is not set in the environment")
-        return os.environ[match[1]]
+        try:
+            return environment[match[1]]
+        except KeyError:
+            raise InputError(f"the storage options use ${{{match[1]}}}, which is not set in the environment") from None
 
     typed = {}
     for name, value in options.items():
         if isinstance(value, Mapping):
-            value = typed_storage_options(value)
+            value = typed_storage_options(value, environment)
         elif isinstance(value, str):
             value = re.sub(r"\$\{(\w+)\}", from_environment, value)
             if not secrets.is_secret_name(name):
@@ -152,7 +153,9 @@ def _given(value: Any, hints: Mapping[str, Any], folder: Path) -> Given:
     return Given(tuple(resolve_source(text, folder) for text in sources), hints)
 
 
-def _step(raw: Mapping[str, Any], folder: Path, shared_storage: Mapping[str, Any]) -> Step:
+def _step(
+    raw: Mapping[str, Any], folder: Path, shared_storage: Mapping[str, Any], environment: Mapping[str, str]
+) -> Step:
     keys = _StepKeys.checked(raw, where="the step")
     task = find_task(keys.task)
     named = keys.input or {}
@@ -162,14 +165,14 @@ def _step(raw: Mapping[str, Any], folder: Path, shared_storage: Mapping[str, Any
         named = {next(iter(task.inputs)): named}
     stored = {name for name, mark in task.inputs.items() if mark.kind == "result"}
     inputs = {name: _given(value, {} if name in stored else keys.read or {}, folder) for name, value in named.items()}
-    storage = typed_storage_options({**shared_storage, **(keys.storage_options or {})})
+    storage = typed_storage_options({**shared_storage, **(keys.storage_options or {})}, environment)
     return Step(task, inputs, keys.options or {}, Location.of(resolve(keys.output, folder), storage), storage)
 
 
-def read_job(file: PathLike) -> list[Step]:
+def read_job(file: PathLike, environment: Mapping[str, str] = os.environ) -> list[Step]:
     path, where = Path(file), os.fspath(file)
     try:
-        raw = _load(path)
+        raw = load_yaml(path)
         if not isinstance(raw, dict):
             raise InputError(
                 "a job file has the keys task, input, output and options, or a list of these under 'steps'"
@@ -179,7 +182,7 @@ def read_job(file: PathLike) -> list[Step]:
         steps: list[Step] = []
         for number, step in enumerate(job.steps, 1):
             where = f"{file}, step {number}" if several else where
-            steps.append(_step(step, path.parent, job.storage_options or {}))
+            steps.append(_step(step, path.parent, job.storage_options or {}, environment))
             if any(step.output == steps[-1].output for step in steps[:-1]):
                 raise InputError(f"an earlier step also writes {steps[-1].output}; give each its own output")
     except InputError as error:

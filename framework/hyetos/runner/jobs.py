@@ -1,7 +1,8 @@
 """Running steps: open the inputs, build the lazy result, write it."""
 
-import hashlib
 import json
+import os
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,11 +13,13 @@ import xarray as xr
 from hyetos.data import catalogs
 from hyetos.data.chunks import MANY_FILES, ON_CLUSTER
 from hyetos.data.inputs import as_kind, open_input
-from hyetos.data.locations import Location, PathLike, expand
+from hyetos.data.locations import Location, PathLike, digest, expand
+from hyetos.data.results import UNFINISHED
 from hyetos.data.selection import Selection
-from hyetos.runner.cluster import SMALL_BYTES, Cluster
+from hyetos.runner.cluster import SMALL_BYTES, WAIT_SECONDS, Cluster
 from hyetos.runner.jobfile import Step, read_job
-from hyetos.runner.writing import Written, write_result
+from hyetos.runner.status import REPLACING, progress_of
+from hyetos.runner.writing import Origin, Written, write_result
 
 
 @dataclass(frozen=True)
@@ -27,26 +30,24 @@ class Built:
     inputs: Mapping[str, xr.Dataset | xr.DataArray]
     result: xr.Dataset
 
-    @property
-    def input_bytes(self) -> int:
-        return sum(data.nbytes for data in self.inputs.values())
-
-    @property
-    def fingerprint(self) -> str:
+    def origin(self, command: str) -> Origin:
         marks = {name: json.loads(data.attrs["hyetos_source"])["fingerprint"] for name, data in self.inputs.items()}
-        return hashlib.sha256(json.dumps(marks, sort_keys=True).encode()).hexdigest()[:32]
+        sources = [given.sources[0] for given in self.step.inputs.values()]
+        files = [expand(source, self.step.storage_options)[0] for source in sources if not catalogs.split_entry(source)]
+        return Origin(digest(sorted(marks.items())), sum(data.nbytes for data in self.inputs.values()), files, command)
 
 
-def check_sources(steps: Sequence[Step]) -> int:
-    """Every source must exist, or be the output of an earlier step. Returns the number of files."""
-    count = 0
+def check_sources(steps: Sequence[Step]) -> list[Location]:
+    """Every source must exist, or be the output of an earlier step. Returns the files."""
+    files = []
     for number, step in enumerate(steps):
         made = {earlier.output.url for earlier in steps[:number]}
         for source in (source for given in step.inputs.values() for source in given.sources):
             entry = catalogs.split_entry(source)
             if Location.of(source).url not in made:
-                count += len(expand(entry[0] if entry else source, step.storage_options))
-    return count
+                found = expand(entry[0] if entry else source, step.storage_options)
+                files += [] if entry else found
+    return files
 
 
 def build(step: Step, unwritten: Mapping[str, xr.Dataset] | None = None) -> Built:
@@ -80,28 +81,39 @@ def dry_run(steps: Sequence[Step]) -> Iterator[Built]:
         yield built
 
 
-def run_steps(steps: Sequence[Step], cluster: Cluster, *, overwrite: bool) -> Iterator[tuple[Step, Written]]:
-    if check_sources(steps) > MANY_FILES:
-        cluster.start()  # the files are first read while the input is opened
-    for step in steps:
+def _interrupted_at(steps: Sequence[Step]) -> int:
+    """The last step that has an unfinished store, or -1."""
+    states = [progress_of(step.output)["state"] for step in steps] if len(steps) > 1 else []
+    return max((number for number, state in enumerate(states) if state in (UNFINISHED, REPLACING)), default=-1)
+
+
+def run_steps(
+    steps: Sequence[Step], cluster: Cluster, *, overwrite: bool, command: str = ""
+) -> Iterator[tuple[Step, Written]]:
+    files = check_sources(steps)
+    if len(files) > MANY_FILES:  # they are first read while the input is opened
+        cluster.start()
+        cluster.check(files[:1])
+    resumed = _interrupted_at(steps)
+    for number, step in enumerate(steps):
         built = build(step)
+        redo = overwrite and number > resumed  # an interrupted overwrite has already redone the steps before
         yield (
             step,
-            write_result(
-                built.result,
-                step.output,
-                built.fingerprint,
-                cluster,
-                overwrite=overwrite,
-                input_bytes=built.input_bytes,
-            ),
+            write_result(built.result, step.output, built.origin(command), cluster, overwrite=overwrite, redo=redo),
         )
 
 
 def run(
-    job: PathLike, *, overwrite: bool = False, workers: int | None = None, scheduler: str | None = None
+    job: PathLike,
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    wait: float = WAIT_SECONDS,
 ) -> list[Written]:
     """Run a job file, as `hyetos run` does. Every step is checked before the first one starts."""
     steps = read_job(job)
-    with Cluster(workers, scheduler) as cluster:
-        return [written for _, written in run_steps(steps, cluster, overwrite=overwrite)]
+    command = shlex.join(["hyetos", "run", os.path.abspath(job), *["--overwrite"] * overwrite])
+    with Cluster(workers, scheduler, wait) as cluster:
+        return [written for _, written in run_steps(steps, cluster, overwrite=overwrite, command=command)]

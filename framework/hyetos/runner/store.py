@@ -18,7 +18,13 @@ from hyetos.runner import files
 
 ROOT = "zarr.json"
 RECEIPTS = ".hyetos"  # inside an unfinished store: a small file for each block that is written
+_COMMAND = "command"
 STAGED, RETIRED = ".hyetos-new", ".hyetos-old"
+
+
+def real(store: Location) -> Location:
+    """Two paths to one folder must share a lock, and a link must stay a link when its store is replaced."""
+    return Location(os.path.realpath(store.url)) if store.local else store
 
 
 def attributes(store: Location) -> dict[str, Any] | None:
@@ -80,23 +86,41 @@ def create(store: Location, template: xr.Dataset, encoding: Mapping[Any, Any], a
     update(store, hyetos_state=UNFINISHED)
 
 
+def receipts(store: Location) -> set[str]:
+    return set(files.names_in(store / RECEIPTS)) - {_COMMAND}
+
+
+def note_command(store: Location, command: str) -> None:
+    if command:
+        files.put(store / RECEIPTS / _COMMAND, command.encode(errors="replace"))
+
+
+def noted_command(store: Location) -> str | None:
+    file = store / RECEIPTS / _COMMAND
+    return file.read().decode() if file.exists() else None
+
+
 def finish(store: Location, checksum: str) -> None:
     update(store, hyetos_state=FINISHED, hyetos_checksum=checksum)
-    files.remove(store / RECEIPTS)
+
+
+def tidy(store: Location) -> None:
+    """Remove what only an unfinished job needs."""
+    for leftover in (store / RECEIPTS, store.with_suffix_added(RETIRED)):
+        files.remove(leftover)
 
 
 def replace(store: Location, staged: Location) -> None:
     """Put a finished store in another's place. After an interruption, calling it again completes it."""
-    files.remove(staged / RECEIPTS)
     if store.local:
         retired = store.with_suffix_added(RETIRED)
         if store.exists():
-            delete(retired)
+            files.remove(retired)
             os.rename(store.url, retired.url)
         os.rename(staged.url, store.url)
-        delete(retired)
         return
     # A bucket cannot rename. While the copy runs, the place says that it is not whole and the staged store is.
+    files.remove(staged / RECEIPTS)
     delete(store)
     update(store, hyetos_state=CREATING)
     files.copy_files(staged, store, leave=ROOT)

@@ -1,12 +1,10 @@
 """Writing a lazy result to a store: checked, resumable, and never over something else."""
 
-import hashlib
 import json
 import logging
-import os
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +12,13 @@ import xarray as xr
 from dask.base import tokenize
 
 from hyetos._version import __version__
-from hyetos.data.locations import Location, PathLike
+from hyetos.data.locations import Location, PathLike, digest
 from hyetos.data.results import CREATING, FINISHED, FORMAT_VERSION
 from hyetos.errors import InputError, RunError, listed
-from hyetos.runner import files, store
+from hyetos.runner import store
 from hyetos.runner.blocks import Layout, check_graph, footprint
-from hyetos.runner.cluster import Cluster
-from hyetos.runner.locks import exclusive
+from hyetos.runner.cluster import WAIT_SECONDS, Cluster
+from hyetos.runner.locks import LOCK, exclusive
 from hyetos.runner.progress import progress
 
 log = logging.getLogger("hyetos")
@@ -52,38 +50,38 @@ def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[s
     return found
 
 
-def _choose_place(target: Location, wanted: Mapping[str, Any], overwrite: bool) -> tuple[Location, str | None]:
+def _choose_place(
+    target: Location, wanted: Mapping[str, Any], overwrite: bool, redo: bool
+) -> tuple[Location, str | None]:
     """Where to write, and the state of this same job's store there; None if it must be created."""
     staged = target.with_suffix_added(store.STAGED)
     here, beside = store.attributes(target), store.attributes(staged)
     if here and here["hyetos_state"] == CREATING:
         here = None
     if beside and beside["hyetos_state"] != CREATING and not _differences(beside, wanted) and (overwrite or not here):
-        if here:
-            store.require_ours(target)
+        store.require_ours(target)
         return staged, beside["hyetos_state"]
     if here is None:
         store.require_ours(target)
         return target, None
     differences = _differences(here, wanted)
-    if not differences and (here["hyetos_state"] != FINISHED or not overwrite):
+    if not differences and (here["hyetos_state"] != FINISHED or not redo):
         return target, here["hyetos_state"]
     if not overwrite:
         raise InputError(
             f"{target} holds another job ({listed(differences, 3)}); pass --overwrite or choose another output"
         )
     store.require_ours(target)
-    store.require_ours(staged)
     return staged, None
 
 
 def _fill(place: Location, layout: Layout, cluster: Cluster, label: str) -> tuple[str, int]:
     """Write what is absent and read it back, until every block matches its receipt."""
-    run, blocks = uuid.uuid4().hex, layout.blocks()
+    run, blocks = uuid.uuid4().hex, layout.blocks
     checksums: dict[str, str] = {}
     written: set[str] = set()
     for attempt in range(_ROUNDS + 1):
-        receipts = set(files.names_in(place / store.RECEIPTS))
+        receipts = store.receipts(place)
         claimed = [block for block in blocks if block.name in receipts and block.name not in checksums]
         found = cluster.compute(*check_graph(place, claimed, run, attempt))
         checksums |= {block.name: checksum for block, checksum in zip(claimed, found, strict=True) if checksum}
@@ -102,47 +100,56 @@ def _fill(place: Location, layout: Layout, cluster: Cluster, label: str) -> tupl
     )
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What the writer must know of a result's input."""
+
+    fingerprint: str
+    nbytes: int
+    files: Sequence[Location] = ()  # some that workers will read
+    command: str = ""  # the one that resumes the job
+
+
 def write_result(
-    result: xr.Dataset,
-    target: Location,
-    fingerprint: str,
-    cluster: Cluster,
-    *,
-    overwrite: bool,
-    input_bytes: int = 0,
+    result: xr.Dataset, target: Location, origin: Origin, cluster: Cluster, *, overwrite: bool, redo: bool
 ) -> Written:
+    """`overwrite` replaces another job's result, and `redo` this same job's finished one."""
     started = time.monotonic()
-    if target.local:
-        target = Location(os.path.realpath(target.url))
+    target = store.real(target)
     layout = Layout.of(result)
     wanted = {
         "hyetos_format": FORMAT_VERSION,
         "hyetos_version": __version__,
         "hyetos_task": result.attrs.get("hyetos_task", "write"),
         "hyetos_options": result.attrs.get("hyetos_options", "{}"),
-        "hyetos_fingerprint": fingerprint,
-        "hyetos_layout": hashlib.sha256(repr(sorted(layout.chunks.items())).encode()).hexdigest()[:16],
-        "hyetos_blocks": len(layout.blocks()),
+        "hyetos_fingerprint": origin.fingerprint,
+        "hyetos_layout": digest(sorted(layout.chunks.items())),
+        "hyetos_blocks": len(layout.blocks),
     }
     count = 0
-    with exclusive(target):
-        place, state = _choose_place(target, wanted, overwrite)
+    with exclusive(target) as confirm_hold:
+        place, state = _choose_place(target, wanted, overwrite, redo)
         if state == FINISHED:
             log.info("%s already holds this job's result", place)
         else:
-            if cluster.wanted(input_bytes + result.nbytes, len(result.__dask_graph__() or ())):
+            if cluster.wanted(origin.nbytes + result.nbytes, len(result.__dask_graph__() or ())):
                 cluster.start()
+            cluster.check(origin.files, [target.with_suffix_added(LOCK)])
             try:
                 if state is None:
                     store.create(place, *layout.template(), wanted)
+                store.note_command(place, origin.command)
                 checksums, count = _fill(place, layout, cluster, wanted["hyetos_task"])
-            except InputError:  # the same job would fail again, so there is nothing to resume
-                store.delete(place)
+            except InputError:
+                if not store.receipts(place):  # the same job would fail again, and there is no work to keep
+                    store.delete(place)
                 raise
-            identity = f"{wanted['hyetos_task']}{wanted['hyetos_options']}{fingerprint}{checksums}"
-            store.finish(place, hashlib.sha256(identity.encode()).hexdigest()[:32])
+            cluster.check()  # workers may have joined since
+            confirm_hold()
+            store.finish(place, digest(wanted["hyetos_task"], wanted["hyetos_options"], origin.fingerprint, checksums))
         if place != target:
             store.replace(target, place)
+        store.tidy(target)
     return Written(str(target), wanted["hyetos_task"], wanted["hyetos_blocks"], count, time.monotonic() - started)
 
 
@@ -153,6 +160,7 @@ def write(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
+    wait: float = WAIT_SECONDS,
     storage_options: Mapping[str, Any] | None = None,
 ) -> Written:
     """Compute a result and write it to a zarr store, as the command line does.
@@ -166,11 +174,10 @@ def write(
     if not isinstance(result, xr.Dataset):
         raise InputError(f"write takes a Dataset or DataArray, not {type(result).__name__}")
     result = result.copy()
-    for key in ("hyetos_state", "hyetos_checksum", "hyetos_command", "hyetos_source"):
+    for key in ("hyetos_state", "hyetos_checksum", "hyetos_source"):
         result.attrs.pop(key, None)  # those of a store that the result was read from
     contents = {str(name): (array.dims, array.data) for name, array in result.variables.items()}
-    with Cluster(workers, scheduler) as cluster:
+    with Cluster(workers, scheduler, wait) as cluster:
         target = Location.of(store, storage_options)
-        return write_result(
-            result, target, tokenize(contents), cluster, overwrite=overwrite, input_bytes=footprint(result)[0]
-        )
+        origin = Origin(tokenize(contents), footprint(result)[0])
+        return write_result(result, target, origin, cluster, overwrite=overwrite, redo=overwrite)

@@ -230,6 +230,7 @@ def _assemble(cells: list[Any], attrs: dict[str, Any], *, rain: bool = False) ->
                 else not field.attrs.get("GRIB_jScansPositively", 1)
             )
             coords[dim] = (dim, np.arange(field.sizes[dim]) * (-spacing if backwards else spacing), {"units": "m"})
+    attrs = attrs | {key: field.attrs[key] for key in ["GRIB_uvRelativeToGrid"] if key in field.attrs}
     lazy = xr.Variable((*axes, *field.dims), indexing.LazilyIndexedArray(_Fields(table, field.shape, rain)), attrs)
     array = xr.DataArray(lazy, coords)
     array.encoding["preferred_chunks"] = dict.fromkeys(axes, 1) | dict(field.sizes)
