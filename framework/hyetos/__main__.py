@@ -1,4 +1,4 @@
-from hyetos.cli import main
+from hyetos.cli import start
 
 if __name__ == "__main__":
-    main()
+    start()

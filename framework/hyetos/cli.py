@@ -1,5 +1,6 @@
 """The `hyetos` command. Subcommands load on demand, so that `--help` needs neither Dask nor numba."""
 
+import gc
 import logging
 import os
 import signal
@@ -97,3 +98,12 @@ def main() -> None:
         if isinstance(error, RunError | OSError) and not os.environ.get("HYETOS_DEBUG"):
             _fail(f"error: {error}", 1)
         _fail(traceback.format_exc(), 1)
+
+
+def start() -> None:
+    """The program's entry. Collecting garbage among the libraries' long-lived objects is a fifth of a small job."""
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

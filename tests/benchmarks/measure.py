@@ -43,7 +43,7 @@ def watch(command):
         process = psutil.Popen([str(word) for word in command], stdout=log, stderr=log)
         while True:
             with suppress(subprocess.TimeoutExpired, psutil.TimeoutExpired):
-                process.wait(0.1)
+                process.wait(0.02)
                 break
             with suppress(psutil.Error):
                 peak = max(peak, *(each.memory_info().rss for each in [process, *process.children(recursive=True)]))

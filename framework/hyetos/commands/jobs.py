@@ -14,7 +14,7 @@ import click
 from hyetos._version import __version__
 from hyetos.commands.flags import run_flags
 from hyetos.commands.printing import print_plan, print_result
-from hyetos.data.results import FINISHED, open_result
+from hyetos.data.results import FINISHED, open_store
 from hyetos.report.summary import flag_counts
 from hyetos.runner import jobfile, jobs
 from hyetos.runner.cluster import Cluster
@@ -34,7 +34,7 @@ def execute(steps: Sequence[jobfile.Step], flags: Mapping[str, Any]) -> None:
             return
         summaries = []
         for step, written in jobs.run_steps(steps, cluster, overwrite=flags["overwrite"], command=_this_command()):
-            result = open_result(step.output.url, storage_options=step.storage_options)
+            result = open_store(step.output, on_dask=False)
             if flags["json"]:
                 summaries.append(asdict(written) | {"state": FINISHED, "counts": flag_counts(result)})
             else:

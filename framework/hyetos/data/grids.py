@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import CachingFileManager, NetCDF4DataStore
+from xarray.backends import CachingFileManager, NetCDF4BackendEntrypoint, NetCDF4DataStore, ZarrBackendEntrypoint
 
 from hyetos.data import calendars, chunks, places
 from hyetos.data.formats import content
@@ -31,7 +31,7 @@ def _open_netcdf(location: Location, options: dict[str, Any]) -> xr.Dataset:
     if location.local and not content.is_packed(head):
         if head.startswith((b"CDF\x01", b"CDF\x02")):
             _require_whole(location)
-        return xr.open_dataset(location.url, engine="netcdf4", **options)
+        return xr.open_dataset(location.url, engine=NetCDF4BackendEntrypoint, **options)
     if head.startswith(b"\x89HDF"):
         with suppress(ValueError):  # a server that cannot send parts of a file
             return xr.open_dataset(location.fs.open(location.path), engine="h5netcdf", **options)
@@ -72,9 +72,9 @@ def open_raw(location: Location, kind: str) -> xr.Dataset:
 
 def _open_zarr(location: Location, options: dict[str, Any]) -> xr.Dataset:
     try:
-        return xr.open_dataset(location.zarr_store(), engine="zarr", consolidated=True, **options)
+        return xr.open_dataset(location.zarr_store(), engine=ZarrBackendEntrypoint, consolidated=True, **options)
     except (ValueError, KeyError, FileNotFoundError):
-        return xr.open_dataset(location.zarr_store(), engine="zarr", consolidated=False, **options)
+        return xr.open_dataset(location.zarr_store(), engine=ZarrBackendEntrypoint, consolidated=False, **options)
 
 
 def native_chunks(array: xr.DataArray) -> dict[Any, int]:

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
+from xarray.backends import ZarrBackendEntrypoint
 
-from hyetos.data.locations import Location, PathLike
+from hyetos.data.locations import Location, PathLike, digest
 from hyetos.errors import InputError
 
 FORMAT_VERSION = 1
@@ -32,21 +33,29 @@ def require_finished(attrs: Mapping[str, Any], store: Location) -> None:
         raise InputError(f"{store} is not finished; run its job again to resume it (see: hyetos status {store})")
 
 
-def open_result(store: PathLike, *, storage_options: Mapping[str, Any] | None = None) -> xr.Dataset:
-    """A store that hyetos wrote, lazily. Unlike `xarray.open_zarr`, it refuses one that is not finished."""
-    location = Location.of(store, storage_options)
+def open_store(location: Location, *, on_dask: bool) -> xr.Dataset:
     root = read_root(location)
     if root is None:
         problem = "is not a hyetos result" if location.exists() else "does not exist"
         raise InputError(f"{location} {problem}; name the store that a task wrote with -o")
     require_finished(root["attributes"], location)
-    result: xr.Dataset = xr.open_zarr(
-        location.zarr_store(), chunks={}, decode_timedelta=xr.coders.CFTimedeltaCoder(decode_via_units=False)
+    result = xr.open_dataset(
+        location.zarr_store(),
+        engine=ZarrBackendEntrypoint,  # given by name, xarray would first import every installed back end
+        chunks=None,
+        decode_timedelta=xr.coders.CFTimedeltaCoder(decode_via_units=False),
     )
-    small = {name: coord.variable.compute() for name, coord in result.coords.items() if coord.chunks and coord.ndim < 2}
-    source = {
-        "source": [str(location)],
-        "format": "hyetos result",
-        "fingerprint": root["attributes"]["hyetos_checksum"],
+    mark = root["attributes"]["hyetos_checksum"]
+    coords = {name: coord.compute() for name, coord in result.coords.variables.items() if name not in result.indexes}
+    lazy = {
+        name: variable.chunk(variable.encoding.get("preferred_chunks", {}), name=f"read-{digest(mark, location, name)}")
+        for name, variable in result.data_vars.variables.items()
+        if on_dask
     }
-    return result.assign_coords(small).assign_attrs(hyetos_source=json.dumps(source))
+    source = {"source": [str(location)], "format": "hyetos result", "fingerprint": mark}
+    return result.assign_coords(coords).assign(lazy).assign_attrs(hyetos_source=json.dumps(source))
+
+
+def open_result(store: PathLike, *, storage_options: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """A store that hyetos wrote, lazily. Unlike `xarray.open_zarr`, it refuses one that is not finished."""
+    return open_store(Location.of(store, storage_options), on_dask=True)

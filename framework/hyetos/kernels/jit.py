@@ -19,6 +19,7 @@ import numba
 import platformdirs
 from filelock import FileLock
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 _SOURCE_ROOT = Path(__file__).parents[2]
@@ -84,7 +85,9 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # numba would first load all that it needs to compile, which takes half a second; running needs only this.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # a damaged entry only costs a compilation
             return None
 

@@ -1,0 +1,129 @@
+"""Whole jobs with the command, zarr to zarr, in wall time. Needs 10 GB of scratch disk."""
+
+import shutil
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+import zarr
+from measure import run_command, show, watch
+
+import hyetos
+from hyetos.data.locations import Location
+from hyetos.runner.blocks import Layout
+from support import dly_text, rain
+
+SUM = """
+import sys, xarray, distributed
+if __name__ == "__main__":
+    with distributed.Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"):
+        xarray.open_zarr(sys.argv[1])["pr"].data.sum().compute()
+"""
+
+
+def write_grid(store, rows, chunks):
+    """`rows` x 250 cells of 40 years. Each stripe of 1,000 cells is the same random stripe, shifted in time."""
+    stripe = rain(1000, years=40, dtype="f4")
+    values = stripe.values.T.reshape(-1, 4, 250)
+    shape = (len(values), rows, 250)
+    template = xr.DataArray(
+        da.empty(shape, dtype="f4", chunks=chunks), {"time": stripe["time"]}, ("time", "y", "x"), "pr", stripe.attrs
+    )
+    template.to_zarr(store, compute=False, consolidated=False)
+    array = zarr.open_array(store / "pr")
+    if chunks[0] == 1:
+        for days in np.array_split(np.arange(len(values)), 60):
+            array[days[0] : days[-1] + 1] = np.concatenate(
+                [values[(days - k) % len(values)] for k in range(rows // 4)], 1
+            )
+    else:
+        for k in range(rows // 4):
+            array[:, 4 * k : 4 * k + 4] = np.roll(values, k, axis=0)
+    zarr.consolidate_metadata(store)
+    return store
+
+
+def fit(source, *flags):
+    output = source.with_name("levels.zarr")
+    shutil.rmtree(output, ignore_errors=True)
+    return run_command("extremes", "fit", source, "-o", output, *flags)
+
+
+def grids(folder):
+    small, large = (write_grid(folder / f"{rows}.zarr", rows, (-1, 4, 250)) for rows in (40, 400))
+    fit(small, "--workers", 2)  # fills the kernel cache
+    (folder / "sum.py").write_text(SUM)
+    reading, _ = min(watch([sys.executable, folder / "sum.py", large]) for _ in range(2))
+    tenth, tenth_peak = fit(small, "--workers", 2)
+    two, peak = min(fit(large, "--workers", 2) for _ in range(2))
+    one, _ = fit(large, "--workers", 1)
+    show(
+        "100,000 cells, against reading and summing",
+        two / reading,
+        "x",
+        at_most=2,
+        detail=f"{two:.1f} s, {reading:.1f} s",
+    )
+    show("  its largest process", peak / 1e9, "GB", at_most=1.5)
+    show("  two workers against one", one / two, "x", at_least=1.7, detail=f"{two:.1f} s, {one:.1f} s")
+    show("  time against 10,000 cells", two / tenth, "x", at_most=11, detail=f"{two:.1f} s, {tenth:.1f} s")
+    show(
+        "  memory against 10,000 cells",
+        peak / tenth_peak,
+        "x",
+        detail=f"{peak / 1e9:.2f} GB, {tenth_peak / 1e9:.2f} GB",
+    )
+    shutil.rmtree(large)
+    maps, maps_peak = fit(write_grid(folder / "maps.zarr", 400, (1, -1, -1)), "--workers", 2)
+    show("the same as one map a day", maps / two, "x", at_most=4, detail=f"{maps:.1f} s")
+    show("  its largest process", maps_peak / 1e9, "GB", at_most=1.5)
+
+
+def one_gauge(folder):
+    gauge = folder / "gauge.dly"
+    gauge.write_text(dly_text("USW00000000", rain(1, years=60)[0]))
+    ours = min(fit(gauge)[0] for _ in range(5))
+    theirs = min(watch([sys.executable, "-c", "import xarray, dask, numba"])[0] for _ in range(5))
+    show(
+        "one gauge, against importing xarray, dask, numba",
+        ours / theirs,
+        "x",
+        at_most=2,
+        detail=f"{ours:.2f} s, {theirs:.2f} s",
+    )
+
+
+def global_graph(folder):
+    days = xr.date_range("1981", "2020-12-31")
+    empty = da.empty((days.size, 1800, 3600), dtype="f4", chunks=(-1, 40, 40))
+    pr = xr.DataArray(empty, {"time": days}, ("time", "lat", "lon"), "pr", {"units": "mm"})
+    pr.to_zarr(folder / "globe.zarr", compute=False, zarr_format=2)
+
+    def build():
+        layout = Layout.of(hyetos.extremes.fit(hyetos.open_dataset(folder / "globe.zarr")["pr"]))
+        return layout.graph(Location.of(folder / "unwritten.zarr"), layout.blocks, "run")[0]
+
+    start = time.perf_counter()
+    tasks = len(build())
+    seconds = time.perf_counter() - start
+    tracemalloc.start()
+    build()
+    peak = tracemalloc.get_traced_memory()[1]
+    show("graph of a global 0.1 degree grid", seconds, "s", detail=f"{tasks:,} tasks, {peak / 1e6:.0f} MB")
+
+
+def main():
+    warnings.filterwarnings("ignore", "Consolidated metadata")
+    with tempfile.TemporaryDirectory() as folder:
+        for part in (one_gauge, grids, global_graph):
+            part(Path(folder))
+
+
+if __name__ == "__main__":
+    main()
