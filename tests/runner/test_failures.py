@@ -281,6 +281,6 @@ def test_no_credential_reaches_a_store_a_log_a_report_or_an_error(cli, cluster, 
     ]
     assert_same_bits(hyetos.open_result(f"{bucket}/a.zarr"), hyetos.extremes.fit(rain(2)))
     texts = [done.out + done.err for done in said] + [Path("a.html").read_text()]
-    texts += [content.decode("latin-1") for content in s3.fs.cat(f"{bucket}/a.zarr", recursive=True).values()]
+    texts += [content.decode("latin-1") for content in s3.fs.cat(s3.fs.find(f"{bucket}/a.zarr")).values()]
     texts += [log.read_text() for log in cluster.folder.glob("*.log")]
     assert not [text for text in texts if token in text or SECRET in text]
