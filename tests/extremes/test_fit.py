@@ -9,7 +9,7 @@ import hyetos
 from hyetos.extremes import fit
 from support import assert_same_bits, rain, words
 
-MODELS = ("mev", "gev", "gumbel")
+MODELS = ("mev", "smev", "gev", "gumbel", "gpd")
 
 
 def test_bad_series_get_their_own_status_and_leave_the_others_alone():
@@ -41,7 +41,7 @@ def test_negative_amounts_are_zero_if_negligible_and_else_counted_gaps():
     assert dirty[0, 5] == -3
 
 
-@pytest.mark.parametrize("estimator", ["pwm", "ls", "ml"])
+@pytest.mark.parametrize("estimator", ["tail", "pwm", "ls", "ml"])
 @pytest.mark.parametrize(
     ("units", "factor"), [("kg m-2 s-1", 1 / 86400), ("m", 1e-3), ("mm/h", 1 / 24), ("in", 1 / 25.4)]
 )

@@ -43,10 +43,15 @@ def series_index(array: xr.DataArray, core: Sequence[str] = ("time",)) -> xr.Dat
     return xr.DataArray(np.arange(math.prod(sizes.values())).reshape(tuple(sizes.values())), dims=list(sizes))
 
 
-def _tile_reader(block: NDArray[Any], lead: tuple[int, ...], size: int) -> Callable[[int, int], NDArray[Any]]:
-    """A function that gives series `start:stop` of a block, writable, contiguous and float64."""
+def _tile_reader(
+    block: NDArray[Any], lead: tuple[int, ...], size: int, read_only: bool
+) -> Callable[[int, int], NDArray[Any]]:
+    """A function that gives series `start:stop` of a block, contiguous and float64, and writable unless `read_only`."""
     core = block.shape[len(lead) :]
     rows = np.broadcast_to(block, lead + core).reshape(math.prod(lead), math.prod(core))
+    if read_only and rows.dtype == np.float64 and rows.flags.c_contiguous and rows.flags.aligned:
+        rows.flags.writeable = False
+        return lambda start, stop: rows[start:stop].reshape(stop - start, *core)
     tile = np.empty((size, rows.shape[1]))
     in_columns = rows.T.flags.c_contiguous and len(rows) > 1 and rows.dtype in (np.float32, np.float64)
     rows.flags.writeable = False
@@ -65,12 +70,13 @@ def _apply(
     function: SeriesFunction,
     rank: int,
     layout: Mapping[str, tuple[tuple[int, ...], Any]],
+    read_only: bool,
     *blocks: NDArray[Any],
 ) -> dict[str, NDArray[Any]]:
     lead = np.broadcast_shapes(*(block.shape[:rank] for block in blocks))
     count = math.prod(lead)
     size = min(max(_TILE_BYTES // max(sum(8 * math.prod(block.shape[rank:]) for block in blocks), 1), 16), count)
-    readers = [_tile_reader(block, lead, size) for block in blocks]
+    readers = [_tile_reader(block, lead, size, read_only) for block in blocks]
     results = {name: np.empty((count, *shape), dtype) for name, (shape, dtype) in layout.items()}
     for start in range(0, count, size):
         stop = min(start + size, count)
@@ -137,6 +143,7 @@ def map_series(
     coords: Mapping[str, Any],
     *,
     series_per_block: int | None = None,
+    read_only: bool = False,
 ) -> xr.Dataset:
     """Call `function` on tiles of series and assemble its results. Lazy if any input is.
 
@@ -145,6 +152,7 @@ def map_series(
     returns one of shape `(series, *dims)` for each output. It must be a module-level function or a
     `functools.partial` of one, and treat each series on its own. `coords` holds a coordinate for each of the
     outputs' dimensions. `series_per_block` makes blocks smaller, for kernels that are slow for their input.
+    With `read_only` the function promises not to write to its arguments, which saves a copy where they need no cast.
     """
     new = xr.Dataset(coords=coords)
     sizes: dict[Hashable, int] = {}
@@ -173,7 +181,7 @@ def map_series(
             (variable.set_dims({**absent, **variable.sizes}) if absent else variable).transpose(*sizes, *core)
         )
     layout = {name: (tuple(new.sizes[dim] for dim in out.dims), np.dtype(out.dtype)) for name, out in outputs.items()}
-    apply = partial(_apply, function, len(sizes), layout)
+    apply = partial(_apply, function, len(sizes), layout, read_only)
     if any(variable.chunks for variable in variables):
         label = getattr(function, "func", function).__name__.strip("_")
         arrays = _lazily(apply, variables, _series_chunks(variables, sizes, series_per_block), layout, label)

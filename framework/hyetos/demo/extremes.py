@@ -7,7 +7,7 @@ import pandas as pd
 from hyetos.data.results import open_result
 from hyetos.data.synthetic import true_return_level
 
-REPORTS = ("levels.zarr", "levels_grid.zarr")
+REPORTS = ("levels_grid.zarr",)
 _JOB = """\
 # Synthetic data. Run this again with: hyetos run extremes.yaml
 steps:

@@ -1,138 +1,169 @@
 """The task `extremes.fit`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
+from scipy.special import ndtr
 
-from hyetos.data.calendars import DAY, Years
-from hyetos.data.rain import aggregate, as_rain
-from hyetos.data.series import Output, flag_attrs, map_series
-from hyetos.extremes.models import MODELS, Arrays
+from hyetos.data.series import Output, flag_attrs, map_series, series_index
+from hyetos.extremes import options as opt
+from hyetos.extremes.intervals import bound_outputs, bounds, draw_weights, gev_bounds
+from hyetos.extremes.models import MODELS, estimate
+from hyetos.extremes.options import Settings
+from hyetos.extremes.records import NEGATIVES, YEARS_USED, Arrays, Record, Timeline, daily_rain
+from hyetos.extremes.weibulls import tail_fits
 from hyetos.kernels import status
-from hyetos.kernels.extremes.years import summarize
-from hyetos.kernels.types import Floats, Ints
-from hyetos.tasks import Input, options_of, task
+from hyetos.kernels.types import Floats
+from hyetos.tasks import options_of, task
 
-_OUTPUTS = {
-    "return_level": Output(("model", "return_period"), {"long_name": "return level of daily rain", "units": "mm"}),
-    "status": Output(("model",), flag_attrs("outcome of the fit"), np.int8),
-    "annual_maximum": Output(("year",), {"long_name": "largest daily rain of each usable year", "units": "mm"}),
-    "wet_days": Output(("year",), {"long_name": "wet days in each usable year", "units": "1"}),
-    "years_used": Output((), {"long_name": "usable years", "units": "1"}, np.int32),
-    "negative_amounts": Output((), {"long_name": "clearly negative amounts, treated as gaps", "units": "1"}, np.int32),
+TAIL_MEANINGS = ("not_tested", "weibull", "lighter", "heavier", "much_heavier")
+_TAIL_OUTPUTS = {
+    "tail_p_value": Output((), {"long_name": "p-value of the test that the wet days' tail is Weibull", "units": "1"}),
+    "tail_verdict": Output((), flag_attrs("the wet days' tail beside a Weibull's", TAIL_MEANINGS), np.int8),
 }
 
 
-def _fit_series(
-    series: Floats,
-    *,
-    edges: Ints,
-    needed: Ints,
-    models: Sequence[str],
-    periods: Floats,
-    options: Mapping[str, Any],
-) -> Arrays:
-    count = len(series)
-    maxima, wet_days = np.empty((2, count, needed.size))
-    negatives, screened = np.empty(count, np.int32), np.empty(count, np.int8)
-    summarize(
-        series,
-        edges,
-        needed,
-        options["wet_threshold"],
-        options["min_years"],
-        maxima,
-        wet_days,
-        negatives,
-        screened,
-    )
+def level_outputs(models: Sequence[str], settings: Settings, of: str) -> dict[str, Output]:
+    level = Output(("model", "return_period"), {"long_name": f"return level of {of}", "units": "mm"})
+    return {
+        "return_level": level,
+        **bound_outputs("return_level", level, settings),
+        "status": Output(("model",), flag_attrs("outcome of the fit"), np.int8),
+        "annual_maximum": Output(("year",), {"long_name": f"largest {of} of each usable year", "units": "mm"}),
+        **(_TAIL_OUTPUTS if {"mev", "smev"} & set(models) else {}),
+    }
+
+
+def _tail_test(record: Record) -> Arrays:
+    fits = tail_fits(record.wet, None, 1.0, 0.0)[0][:, 0]
+    score, beyond = np.where(record.verdict == status.OK, fits[:, 3:].T, np.nan)
+    p_value, level = 2 * ndtr(-np.abs(score)), record.settings.significance
+    heavier = np.where(2 * ndtr(-beyond) < level, 4, 3)
+    verdict = np.where(p_value < level, np.where(score < 0, 2, heavier), p_value >= 0)
+    return {"tail_p_value": p_value, "tail_verdict": verdict}
+
+
+def _drawn_levels(name: str, record: Record, periods: Floats, weights: Floats) -> Floats:
+    return estimate(name, record, periods, record.settings, weights)[0]
+
+
+def _intervals(record: Record, numbers: Floats, models: Sequence[str], periods: Floats, result: Arrays) -> Arrays:
+    ends = np.full((2, *result["return_level"].shape), np.nan)
+    for i in np.flatnonzero((result["status"] == status.OK).any(axis=1)).tolist():
+        alone = record.alone(i)
+        weights = draw_weights(alone, numbers[i])
+        for m in np.flatnonzero(result["status"][i] == status.OK).tolist():
+            value = result["return_level"][i, m]
+            if models[m] == "gev" and record.settings.gev_estimator == "lmoments":
+                ends[:, i, m] = gev_bounds(alone, numbers[i], result["gev_shape"][i], value, periods)
+            else:
+                statistic = partial(_drawn_levels, models[m], alone, periods)
+                ends[:, i, m] = bounds(statistic, value, weights, record.settings.confidence)
+    return {"return_level_lower": ends[0], "return_level_upper": ends[1]}
+
+
+def fit_record(record: Record, numbers: Floats | None, models: Sequence[str], periods: Floats) -> Arrays:
+    """Everything that `fit` gives, for one tile. With the series' `numbers`, intervals too."""
+    count, settings = len(record.verdict), record.settings
     result: Arrays = {
-        "annual_maximum": maxima,
-        "wet_days": wet_days,
-        "years_used": (maxima >= 0).sum(axis=1),
-        "negative_amounts": negatives,
+        "annual_maximum": record.maxima,
+        "wet_days": record.wet_days,
+        "years_used": record.years_used,
+        "negative_amounts": record.negatives,
         "return_level": np.empty((count, len(models), periods.size)),
         "status": np.empty((count, len(models)), np.int8),
     }
     for m, name in enumerate(models):
-        verdict = screened.copy()
-        parameters = MODELS[name].fit(series, edges, result, options, verdict)
-        levels = MODELS[name].levels(result | parameters, periods, options, verdict)
-        for values in (levels, *parameters.values()):
-            values[verdict != status.OK] = np.nan if values.dtype.kind == "f" else 0
-        result |= parameters
-        result["return_level"][:, m], result["status"][:, m] = levels, verdict
-    return result
+        result["return_level"][:, m], result["status"][:, m], fitted = estimate(name, record, periods, settings)
+        for key, output in MODELS[name].parameters(settings).items():
+            result[key] = fitted[key][:, 0] if fitted[key].ndim > 1 + len(output.dims) else fitted[key]
+    if {"mev", "smev"} & set(models):
+        result |= _tail_test(record)
+    return result if numbers is None else result | _intervals(record, numbers, models, periods, result)
 
 
-@task("extremes.fit", headline=("return_level", "status", "years_used"), across="return_period")
-def fit(
-    pr: Annotated[xr.DataArray, Input("rain", "Daily or finer rain.")],
+def _fit_series(
+    series: Floats,
+    numbers: Floats | None = None,
     *,
-    models: Annotated[
-        Sequence[Literal["mev", "gev", "gumbel"]], Field(min_length=1, description="The models to fit.")
-    ] = ("mev", "gev"),
-    return_periods: Annotated[
-        Sequence[Annotated[float, Field(gt=1, le=1e12)]],
-        Field(min_length=1, description="In years, above 1."),
-    ] = (2.0, 5.0, 10.0, 20.0, 50.0, 100.0),
-    estimator: Annotated[
-        Literal["pwm", "ls", "ml"],
-        Field(description="MEV's Weibull fit: moments, censored least squares or censored likelihood."),
-    ] = "pwm",
-    window: Annotated[
-        int | None,
-        Field(ge=1, le=10**6, description="Years that share one Weibull; none for the whole record."),
-    ] = 1,
-    wet_threshold: Annotated[float, Field(ge=0, description="A wet day has more than this, in mm.")] = 0.0,
-    censor_below: Annotated[float, Field(ge=0, description="ls and ml only count smaller amounts, in mm.")] = 10.0,
-    form: Annotated[Literal["exact", "penultimate"], Field(description="MEV's law of one year's maximum.")] = "exact",
-    gev_estimator: Annotated[Literal["lmoments", "ml"], Field(description="For GEV and Gumbel.")] = "lmoments",
-    year_start: Annotated[int, Field(ge=1, le=12, description="The month in which a year starts.")] = 1,
-    max_missing: Annotated[float, Field(ge=0, lt=1, description="The share of a usable year that may be gaps.")] = 0.1,
-    min_years: Annotated[int, Field(ge=3, le=10**6, description="The fewest usable years for a fit.")] = 5,
+    timeline: Timeline,
+    models: Sequence[str],
+    periods: Floats,
+    settings: Settings,
+) -> Arrays:
+    return fit_record(Record(series, timeline, settings), numbers, models, periods)
+
+
+def with_numbers(pr: xr.DataArray, wanted: object = True) -> list[tuple[xr.DataArray, list[str]]]:
+    """Inputs for `map_series`: the rain and, for random draws, each series' number."""
+    return [(pr, ["time"]), (series_index(pr), [])] if wanted else [(pr, ["time"])]
+
+
+def _season_coordinate(starts: Sequence[int]) -> dict[str, Any]:
+    ends = [min((other for other in starts if other > start), default=min(starts)) - 1 or 12 for start in starts]
+    months = ("", *["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"])
+    names = [f"{months[start]}-{months[end]}" for start, end in zip(starts, ends, strict=True)]
+    return {"season": ("season", names, {"long_name": "first and last month of the season"})}
+
+
+@task(
+    "extremes.fit",
+    headline=("return_level", "return_level_lower", "return_level_upper", "status", "years_used", "tail_verdict"),
+    across="return_period",
+    check=opt.check_settings,
+)
+def fit(
+    pr: opt.Rain,
+    *,
+    models: opt.Models = ("mev", "gev"),
+    return_periods: opt.Periods = opt.PERIODS,
+    estimator: opt.Estimator = "tail",
+    window: opt.Window = "auto",
+    wet_threshold: opt.WetThreshold = 0.0,
+    censor_below: opt.CensorBelow = 10.0,
+    censor_quantile: opt.CensorQuantile = 0.55,
+    fixed_shape: opt.FixedShape = None,
+    seasons: opt.Seasons = None,
+    form: opt.Form = "exact",
+    gev_estimator: opt.GevEstimator = "lmoments",
+    gpd_threshold: opt.GpdThreshold = None,
+    decluster: opt.Decluster = 1,
+    bootstrap: opt.Bootstrap = 0,
+    confidence: opt.Confidence = 0.9,
+    significance: opt.Significance = 0.05,
+    seed: opt.Seed = 0,
+    year_start: opt.YearStart = 1,
+    max_missing: opt.MaxMissing = 0.1,
+    min_years: opt.MinYears = 5,
 ) -> xr.Dataset:
-    """Return levels of daily rain.
+    """Return levels of daily rain, with confidence intervals on request.
 
     MEV (Ignaccolo and Marani 2012, Eq. 15) takes the law of the annual maximum as the mean over years of
-    `F_j(y)^n_j`, where `F_j` is a Weibull fitted to the `n_j` wet days of year `j`. GEV and Gumbel are fitted to
-    the annual maxima. Finer steps are first summed to days. A series that cannot be fitted gets NaN and a `status`.
+    `F_j(y)^n_j`, where `F_j` is fitted to the wet days and `n_j` counts those of year `j`. SMEV has one `F` and the
+    mean `n`. GEV and Gumbel are fitted to the annual maxima, and GPD to the peaks over a threshold. Finer steps are
+    first summed to days. A series that cannot be fitted gets NaN and a `status`, and `tail_verdict` says where the
+    wet days' tail is not Weibull.
     """
-    pr = aggregate(as_rain(pr), DAY)
-    years = Years.of(pr.indexes["time"], year_start)
-    names, periods = list(dict.fromkeys(models)), np.array(list(dict.fromkeys(return_periods)), dtype=float)
-    options = {
-        "estimator": estimator,
-        "window": window,
-        "wet_threshold": wet_threshold,
-        "censor_below": censor_below,
-        "form": form,
-        "gev_estimator": gev_estimator,
-        "min_years": min_years,
-    }
-    function = partial(
-        _fit_series,
-        edges=years.edges,
-        needed=years.needed(max_missing),
-        models=names,
-        periods=periods,
-        options=options,
-    )
-    outputs = _OUTPUTS | {key: output for name in names for key, output in MODELS[name].parameters.items()}
-    coords = {
-        "model": ("model", names, {"long_name": "extreme-value model"}),
-        "return_period": ("return_period", periods, {"long_name": "return period", "units": "year"}),
-        "year": ("year", years.labels, {"long_name": "calendar year in which the year ends"}),
-    }
-    return map_series(function, [(pr, ["time"])], outputs, coords)
+    settings = Settings.of(locals())
+    pr = daily_rain(pr)
+    timeline, names, periods = Timeline.of(pr, settings), list(dict.fromkeys(models)), opt.distinct(return_periods)
+    outputs = level_outputs(names, settings, "daily rain") | YEARS_USED | NEGATIVES
+    outputs["wet_days"] = Output(("year",), {"long_name": "wet days in each usable year", "units": "1"})
+    for name in names:
+        outputs |= MODELS[name].parameters(settings)
+    coords = opt.model_coordinate(names) | opt.period_coordinate(periods) | timeline.coordinate
+    if seasons and {"mev", "smev"} & set(names):
+        coords |= _season_coordinate(seasons)
+    function = partial(_fit_series, timeline=timeline, models=names, periods=periods, settings=settings)
+    most = max(200_000 // bootstrap, 1) if bootstrap else None
+    return map_series(function, with_numbers(pr, bootstrap), outputs, coords, series_per_block=most, read_only=True)
 
 
 def curve(fitted: xr.Dataset, model: str, periods: Floats) -> Floats:
     """Return levels of one fitted series at any periods, from its stored parameters."""
     arrays = {str(name): np.array(variable.values)[None] for name, variable in fitted.data_vars.items()}
     verdict = np.array([fitted["status"].sel(model=model).item()], np.int8)
-    return MODELS[model].levels(arrays, periods, options_of(fitted, "extremes.fit"), verdict)[0]
+    return MODELS[model].levels(arrays, periods, Settings.of(options_of(fitted, "extremes.fit")), verdict)[0]

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from hyetos.kernels import status
+from hyetos.kernels.amounts import above
 from hyetos.kernels.distributions import gev
 from hyetos.kernels.jit import inner, kernel
 from hyetos.kernels.linalg import solve_damped
-from hyetos.kernels.sorting import sort
 from hyetos.kernels.types import Floats, Ints
 
 # Below -1 the likelihood has no maximum; from 1 on the annual maximum would have no mean.
@@ -67,14 +67,7 @@ def _deviance(sample: Floats, point: Floats, gradient: Floats, hessian: Floats) 
         if u <= -1.0:
             return np.inf
         y_z = 1.0 / (1.0 + u)  # y is the Gumbel reduced variate; suffixes name its derivatives
-        if abs(u) < 1e-3:
-            y = z * (1.0 + u * (-1 / 2 + u * (1 / 3 + u * (-1 / 4 + u / 5))))
-            y_k = z * z * (-1 / 2 + u * (2 / 3 + u * (-3 / 4 + u * 4 / 5)))
-            y_kk = z * z * z * (2 / 3 + u * (-3 / 2 + u * 12 / 5))
-        else:
-            y = math.log1p(u) / shape
-            y_k = (z * y_z - y) / shape
-            y_kk = -(z * z * y_z * y_z + 2.0 * y_k) / shape
+        y, y_k, y_kk = gev.reduced_by_shape(z, shape)
         e = math.exp(-y)
         g = 1.0 + shape - e
         y_m, y_s, y_zz, y_zk = -rate * y_z, -z * y_z, -shape * y_z * y_z, -z * y_z * y_z
@@ -127,31 +120,55 @@ def by_likelihood(ordered: Floats, gumbel: bool) -> tuple[float, float, float, i
     return np.nan, np.nan, np.nan, status.NOT_CONVERGED
 
 
+@inner
+def _ordered_sample(maxima: Floats, order: Ints, weights: Floats, sample: Floats) -> int:
+    """Each year's maximum as often as its weight says, ascending. Their count, or 0 if they are all alike."""
+    n = 0
+    for j in order:
+        for _ in range(int(weights[j])):
+            sample[n] = maxima[j]
+            n += 1
+    return n if n > 2 and sample[n - 1] > above(sample[0]) else 0
+
+
 @kernel
-def fit(maxima: Floats, gumbel: bool, likelihood: bool, parameters: Floats, verdict: Ints) -> None:
-    """`parameters[i]` gets location, scale and shape, for each series whose `verdict` is OK."""
+def fit_l_moments(maxima: Floats, order: Ints, weights: Floats, gumbel: bool, out: Floats, verdict: Ints) -> None:
+    """`out[i, d]` gets location, scale and shape of series `i` under the weights `d`, where `verdict` is OK."""
     sample = np.empty(maxima.shape[1])
-    for i in range(maxima.shape[0]):
-        if verdict[i] != status.OK:
-            continue
-        n = 0
-        for j in range(sample.size):
-            sample[n] = maxima[i, j]
-            n += maxima[i, j] >= 0.0
-        sort(sample[:n])
-        if likelihood:
-            location, scale, shape, verdict[i] = by_likelihood(sample[:n], gumbel)
-        else:
-            location, scale, shape, verdict[i] = by_l_moments(sample[:n], gumbel)
-        if shape > SHAPE_BOUND:
-            verdict[i] = status.ON_BOUND
-        parameters[i, 0], parameters[i, 1], parameters[i, 2] = location, scale, shape
+    for i in range(weights.shape[0]):
+        for d in range(weights.shape[1]):
+            if verdict[i, d] == status.OK:
+                n = _ordered_sample(maxima[i], order[i], weights[i, d], sample)
+                verdict[i, d] = status.CONSTANT
+                if n:
+                    out[i, d, 0], out[i, d, 1], out[i, d, 2], verdict[i, d] = by_l_moments(sample[:n], gumbel)
 
 
 @kernel
-def return_levels(parameters: Floats, periods: Floats, out: Floats) -> None:
-    """Levels below zero, which a GEV can give for short periods in a desert, are zero."""
+def fit_likelihood(maxima: Floats, order: Ints, weights: Floats, gumbel: bool, out: Floats, verdict: Ints) -> None:
+    """As `fit_l_moments`. A kernel of its own, since it takes long to compile and is not the default."""
+    sample = np.empty(maxima.shape[1])
+    for i in range(weights.shape[0]):
+        for d in range(weights.shape[1]):
+            if verdict[i, d] == status.OK:
+                n = _ordered_sample(maxima[i], order[i], weights[i, d], sample)
+                verdict[i, d] = status.CONSTANT
+                if n:
+                    out[i, d, 0], out[i, d, 1], out[i, d, 2], outcome = by_likelihood(sample[:n], gumbel)
+                    verdict[i, d] = status.ON_BOUND if out[i, d, 2] > SHAPE_BOUND else outcome
+
+
+@kernel
+def amounts_at(parameters: Floats, reduced: Floats, out: Floats) -> None:
+    """The amounts at Gumbel reduced variates. Those below zero, which a GEV can give in a desert, are zero."""
     for i in range(parameters.shape[0]):
-        for k in range(periods.size):
-            level = gev.return_level(periods[k], parameters[i, 0], parameters[i, 1], parameters[i, 2])
+        for k in range(reduced.size):
+            level = gev.from_reduced(reduced[k], parameters[i, 0], parameters[i, 1], parameters[i, 2])
             out[i, k] = 0.0 if level < 0.0 else level
+
+
+@kernel
+def chances(parameters: Floats, amounts: Floats, out: Floats) -> None:
+    for i in range(amounts.shape[0]):
+        for k in range(amounts.shape[1]):
+            out[i, k] = gev.survival(amounts[i, k], parameters[i, 0], parameters[i, 1], parameters[i, 2])

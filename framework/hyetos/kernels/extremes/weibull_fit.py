@@ -1,6 +1,6 @@
-"""Fits of the Weibull distribution, `P(X > x) = exp(-(x / scale)^shape)`, to wet-day amounts.
+"""The classical fits of the Weibull distribution, `P(X > x) = exp(-(x / scale)^shape)`, to wet-day amounts.
 
-Each returns `(scale, shape, status)` and may reorder the amounts.
+Each returns `(scale, shape, status)`. A `fixed` shape of NaN is estimated.
 """
 
 import math
@@ -8,119 +8,121 @@ import math
 import numpy as np
 
 from hyetos.kernels import status
-from hyetos.kernels.amounts import above, at_least
-from hyetos.kernels.jit import inner
-from hyetos.kernels.sorting import sort
-from hyetos.kernels.types import Floats
+from hyetos.kernels.amounts import SLACK, above
+from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.types import Floats, Ints
 
-PWM, LEAST_SQUARES, LIKELIHOOD = 0, 1, 2
+PWM, LEAST_SQUARES, LIKELIHOOD, SMEV = 0, 1, 2, 3
 FEWEST_UNCENSORED = 3
-_LARGEST_UNSORTED = 1024
 
 
 @inner
-def _sum_of_pair_minima(amounts: Floats, work: Floats) -> float:
-    """`Σ x_(i) (n - i)`. For a year's wet days, comparing all pairs in SIMD is faster than sorting."""
-    n = amounts.size
-    total = 0.0
-    if n > _LARGEST_UNSORTED:
-        sort(amounts)
-        for i in range(n):
-            total += amounts[i] * (n - 1 - i)
-        return total
-    for j in range(n):
-        work[j] = 0.0
-    for i in range(1, n):
-        value = amounts[i]
-        for j in range(i):
-            work[j] += value if value < amounts[j] else amounts[j]
-    for j in range(n):
-        total += work[j]
-    return total
-
-
-@inner
-def by_moments(amounts: Floats, work: Floats) -> tuple[float, float, int]:
-    """Probability-weighted moments (Greenwood et al. 1979)."""
-    n = amounts.size
+def _from_moments(n: int, total: float, pair_minima: float, fixed: float) -> tuple[float, float, int]:
+    """Probability-weighted moments (Greenwood et al. 1979). `pair_minima` sums the smaller amount of every pair."""
     if n < 2:
         return np.nan, np.nan, status.TOO_LITTLE_DATA
-    mean = 0.0
-    for i in range(n):
-        mean += amounts[i]
-    mean /= n
-    pair_minimum = 2.0 * _sum_of_pair_minima(amounts, work) / (n * (n - 1))
+    mean, pair_minimum = total / n, 2.0 * pair_minima / (n * (n - 1))
     if mean <= above(pair_minimum):
         return np.nan, np.nan, status.CONSTANT
-    inverse_shape = math.log2(mean / pair_minimum)
+    inverse_shape = math.log2(mean / pair_minimum) if math.isnan(fixed) else 1.0 / fixed
     return mean / math.gamma(1.0 + inverse_shape), 1.0 / inverse_shape, status.OK
 
 
-@inner
-def _tail_first(amounts: Floats, bound: float) -> int:
-    """Move the amounts of `bound` and more to the front, and count them."""
-    count = 0
-    for i in range(amounts.size):
-        if amounts[i] >= bound:
-            amounts[i], amounts[count] = amounts[count], amounts[i]
-            count += 1
-    return count
+@kernel
+def spread_years(amounts: Floats, ends: Ints, out: Floats) -> None:
+    """Give each year a row of `out`, padded with zeros, for NumPy to sort: its SIMD sort beats any of ours."""
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            year, row = amounts[i, ends[i, j] : ends[i, j + 1]], out[i, j]
+            for k in range(row.size):
+                row[k] = 0.0
+            for k in range(year.size):
+                row[k] = year[k]
 
 
-@inner
-def by_least_squares(amounts: Floats, censor: float, logs: Floats) -> tuple[float, float, int]:
-    """Regress `ln(-ln(1 - i/(n+1)))` on `ln x` over the amounts of `censor` and more, ranked among all `n`.
+@kernel
+def fit_years(ascending: Floats, counts: Floats, fixed: float, out: Floats) -> None:
+    """`out[i, j]` gets scale and shape by moments from the sorted rows of `spread_years`; NaN where they fail.
 
-    Leaves the sorted logarithms of those amounts in `logs`.
+    The rows have an even length.
     """
-    n = amounts.size
-    count = _tail_first(amounts, at_least(censor))
+    last = ascending.shape[2] - 1
+    for i in range(ascending.shape[0]):
+        for j in range(ascending.shape[1]):
+            row, total, minima = ascending[i, j], 0.0, 0.0
+            for k in range(0, last, 2):  # two at a time, which halves the chain of additions
+                pair = row[k] + row[k + 1]
+                total += pair
+                minima += pair * (last - k) - row[k + 1]
+            out[i, j, 0], out[i, j, 1], _ = _from_moments(int(counts[i, j]), total, minima, fixed)
+
+
+@inner
+def _by_moments(descending: Floats, fixed: float) -> tuple[float, float, int]:
+    total = minima = 0.0
+    for k in range(descending.size):
+        total += descending[k]
+        minima += descending[k] * k
+    return _from_moments(descending.size, total, minima, fixed)
+
+
+@inner
+def _by_least_squares(logs: Floats, n: int, log_ranks: Floats, smev: bool, fixed: float) -> tuple[float, float, int]:
+    """A line on the Weibull plot through the largest of `n` amounts, whose descending logarithms are given.
+
+    The paper regresses `ln(-ln(rank / (n + 1)))` on `ln x`, and SMEV the other way round.
+    """
+    count = logs.size
     if count < FEWEST_UNCENSORED:
         return np.nan, np.nan, status.TOO_LITTLE_DATA
-    sort(amounts[:count])
-    if amounts[count - 1] <= above(amounts[0]):
+    if logs[0] - logs[count - 1] <= SLACK:
         return np.nan, np.nan, status.CONSTANT
-    mean_x = mean_y = xx = xy = 0.0
-    for i in range(count):
-        logs[i] = math.log(amounts[i])
-        mean_x += logs[i] / count
-    for i in range(count):
-        y = math.log(-math.log((count - i) / (n + 1)))
-        mean_y += y / count
-        xx += (logs[i] - mean_x) ** 2
-        xy += (logs[i] - mean_x) * y
-    shape = xy / xx
-    return math.exp(mean_x - mean_y / shape), shape, status.OK
+    x = y = xx = xy = yy = 0.0
+    log_n = math.log(n + 1.0)
+    for k in range(count):
+        dx, dy = logs[k] - logs[0], math.log(log_n - log_ranks[k])
+        x += dx
+        y += dy
+        xx += dx * dx
+        xy += dx * dy
+        yy += dy * dy
+    xx, xy, yy = xx - x * x / count, xy - x * y / count, yy - y * y / count
+    shape = fixed if fixed > 0.0 else yy / xy if smev else xy / xx
+    return math.exp(logs[0] + (x - y / shape) / count), shape, status.OK
 
 
 @inner
-def by_likelihood(amounts: Floats, censor: float, logs: Floats) -> tuple[float, float, int]:
-    """Likelihood with the amounts below `censor` known only to be below it.
+def censored_terms(z: float) -> tuple[float, float, float]:
+    """`ln P(X < x)` where `z = shape ln(x / scale)`, its derivative by `z`, and minus its second."""
+    e = math.exp(z)
+    below = -math.expm1(-e)
+    ratio = e * math.exp(-e) / below
+    return math.log(below), ratio, ratio * (ratio + e - 1.0)
+
+
+@inner
+def _by_likelihood(
+    logs: Floats, censored: int, log_censor: float, scale: float, shape: float, free: bool
+) -> tuple[float, float, int]:
+    """Likelihood with `censored` amounts known only to be below the censor, from the start given.
 
     With `z = shape ln x - a` it is concave in `(a, shape)`, so Newton's method finds the one maximum.
     """
-    scale, shape, verdict = by_least_squares(amounts, censor, logs)
-    if verdict != status.OK:
-        return scale, shape, verdict
-    count = _tail_first(amounts, at_least(censor))
-    censored = amounts.size - count
-    origin, a = math.log(scale), 0.0
+    count, origin, a = logs.size, math.log(scale), 0.0
     best, step_a, step_shape = -np.inf, 0.0, 0.0
     for _ in range(200):
         value = count * math.log(shape) if shape > 0.0 else -np.inf
         g_a, g_shape, h_aa, h_as, h_ss = 0.0, count / shape, 0.0, 0.0, count / shape**2
         for i in range(count + (censored > 0)):
-            x = (logs[i] if i < count else math.log(censor)) - origin
+            x = (logs[i] if i < count else log_censor) - origin
             z = shape * x - a
-            e = math.exp(z)
             if i < count:
-                value += z - e
-                slope, curvature = 1.0 - e, e
+                e = math.exp(z)
+                term, slope, curvature = z - e, 1.0 - e, e
             else:
-                below = -math.expm1(-e)
-                ratio = e * math.exp(-e) / below
-                value += censored * math.log(below)
-                slope, curvature = censored * ratio, censored * ratio * (ratio + e - 1.0)
+                term, slope, curvature = censored_terms(z)
+                term, slope, curvature = censored * term, censored * slope, censored * curvature
+            value += term
             g_a -= slope
             g_shape += slope * x
             h_aa += curvature
@@ -132,18 +134,61 @@ def by_likelihood(amounts: Floats, censor: float, logs: Floats) -> tuple[float, 
             continue
         best = value
         determinant = h_aa * h_ss - h_as**2
-        step_a = (h_ss * g_a - h_as * g_shape) / determinant
-        step_shape = (h_aa * g_shape - h_as * g_a) / determinant
+        step_a = (h_ss * g_a - h_as * g_shape) / determinant if free else g_a / h_aa
+        step_shape = (h_aa * g_shape - h_as * g_a) / determinant if free else 0.0
         a, shape = a + step_a, shape + step_shape
-        if abs(step_a * g_a + step_shape * g_shape) < 1e-12:
+        if abs(step_a * g_a + step_shape * g_shape) < 1e-9:
             return math.exp(origin + a / shape), shape, status.OK
     return np.nan, np.nan, status.NOT_CONVERGED
 
 
 @inner
-def fit(amounts: Floats, estimator: int, censor: float, work: Floats) -> tuple[float, float, int]:
-    if estimator == PWM:
-        return by_moments(amounts, work)
-    if estimator == LEAST_SQUARES:
-        return by_least_squares(amounts, censor, work)
-    return by_likelihood(amounts, censor, work)
+def expand(values: Floats, years: Ints, weights: Floats, most: int, out: Floats) -> int:
+    """Copy each value as often as its year's weight says, until there are `most`. `out` needs three spare places."""
+    count = 0
+    for k in range(values.size):
+        if count >= most:
+            break
+        copies = int(weights[np.uintp(years[k])])
+        for extra in range(3):  # written either way: a branch would be mispredicted
+            out[np.uintp(count + extra)] = values[k]
+        for extra in range(3, copies):
+            out[count + extra] = values[k]
+        count += copies
+    return min(count, most)
+
+
+@kernel
+def fit_ranked(
+    values: Floats,
+    years: Ints,
+    uncensored: Ints,
+    sizes: Ints,
+    weights: Floats,
+    log_ranks: Floats,
+    estimator: int,
+    censor: float,
+    fixed: float,
+    out: Floats,
+    verdict: Ints,
+) -> None:
+    """`out[i, r]` gets scale and shape of the `sizes[i, r]` wet days that the weights `r` pick from series `i`.
+
+    `values[i, :uncensored[i]]` are its descending amounts for PWM, and else their logarithms; `years` are theirs.
+    `censor` is SMEV's quantile, and the logarithm of the censoring amount for the likelihood.
+    """
+    sample = np.empty(log_ranks.size + 3)
+    for i in range(weights.shape[0]):
+        for r in range(weights.shape[1]):
+            if verdict[i, r] != status.OK:
+                continue
+            n = sizes[i, r]
+            most = n - int(censor * n + 1e-9) if estimator == SMEV else n
+            top = sample[: expand(values[i][: uncensored[i]], years[i], weights[i, r], most, sample)]
+            if estimator == PWM:
+                scale, shape, outcome = _by_moments(top, fixed)
+            else:
+                scale, shape, outcome = _by_least_squares(top, n, log_ranks, estimator == SMEV, fixed)
+            if estimator == LIKELIHOOD and outcome == status.OK:
+                scale, shape, outcome = _by_likelihood(top, n - top.size, censor, scale, shape, math.isnan(fixed))
+            out[i, r, 0], out[i, r, 1], verdict[i, r] = scale, shape, outcome

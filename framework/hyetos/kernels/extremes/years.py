@@ -5,7 +5,7 @@ import numpy as np
 from hyetos.kernels import status
 from hyetos.kernels.amounts import above, is_rejected
 from hyetos.kernels.jit import inner, kernel
-from hyetos.kernels.types import Floats, Ints
+from hyetos.kernels.types import Bools, Floats, Ints
 
 
 @inner
@@ -30,9 +30,12 @@ def summarize(
     wet_days: Floats,
     negatives: Ints,
     verdict: Ints,
-) -> None:
-    """Each year's maximum and wet days; NaN for a year with fewer valid steps than `needed`."""
-    wet = above(wet_threshold)
+) -> bool:
+    """Each year's maximum and wet days; NaN for a year with fewer valid steps than `needed`.
+
+    False if some amount is negative or infinite: the series must then be cleaned, and summarized again.
+    """
+    wet, dirty = above(wet_threshold), 0
     for i in range(series.shape[0]):
         years = all_valid = all_wet = negatives[i] = 0
         lowest, highest = np.inf, 0.0
@@ -40,9 +43,11 @@ def summarize(
             year = series[i, edges[j] : edges[j + 1]]
             valid, count, top = _scan(year, wet)
             all_valid += valid
+            dirty += top == np.inf
             if valid < year.size:
                 for t in range(year.size):
                     negatives[i] += is_rejected(year[t])
+                    dirty += year[t] < 0.0
             maxima[i, j] = wet_days[i, j] = np.nan
             if valid >= needed[j]:
                 maxima[i, j], wet_days[i, j] = top, count
@@ -59,12 +64,27 @@ def summarize(
             verdict[i] = status.CONSTANT
         else:
             verdict[i] = status.OK
+    return dirty == 0
 
 
-@inner
-def collect_wet(year: Floats, wet: float, out: Floats, count: int) -> int:
-    """Append the amounts above `wet` to `out[:count]`, which needs one spare place, and return the new count."""
-    for t in range(year.size):
-        out[np.uintp(count)] = year[t]  # written either way: a branch here would be mispredicted
-        count += year[t] > wet
-    return count
+@kernel
+def collect_wet(series: Floats, cuts: Ints, usable: Bools, wet: float, amounts: Floats, ends: Ints) -> None:
+    """Pack the amounts above `wet` of the usable years into `amounts`, which needs one spare column.
+
+    `cuts` divides every year into the same number of blocks, and block `b` fills `ends[i, b]:ends[i, b + 1]`.
+    """
+    blocks = (cuts.size - 1) // usable.shape[1]
+    counts = np.empty(series.shape[1] + 1, np.int32)
+    for i in range(series.shape[0]):
+        out, count = amounts[i], np.uintp(0)
+        ends[i, 0] = 0
+        for j in range(usable.shape[1]):
+            start = cuts[j * blocks]
+            year, counts[0] = series[i, start : cuts[(j + 1) * blocks] if usable[i, j] else start], count
+            for t in range(year.size):
+                amount = year[t]
+                out[count] = amount  # written either way: a branch would be mispredicted
+                count += np.uintp(amount > wet)
+                counts[t + 1] = count
+            for b in range(j * blocks + 1, (j + 1) * blocks + 1):
+                ends[i, b] = counts[np.uintp(min(cuts[b] - start, year.size))]

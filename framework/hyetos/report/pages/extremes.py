@@ -1,80 +1,259 @@
 """Pages of the extreme-value tasks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from hyetos.data.calendars import HOUR, format_duration
+from hyetos.errors import listed
 from hyetos.extremes.fitting import curve
 from hyetos.kernels.status import OK
 from hyetos.kernels.types import Floats
 from hyetos.report.sections import Section, can_map, draw_map, panels, place_dims, thinned
-from hyetos.report.summary import place_label, sample_places
+from hyetos.report.summary import in_words, label_text, meanings, place_label, sample_places
 
-_MOST_PLOTS = 9
+_MOST_PLOTS, _MOST_LISTED = 9, 30
 
 
 def _reduced(period: Any) -> Floats:
     return -np.log(-np.log1p(-1 / np.asarray(period, float)))
 
 
-def _gumbel_plot(axes: Any, place: xr.Dataset) -> None:
-    maxima = np.sort(place["annual_maximum"].dropna("year").values)
-    longest = max(2.0 * maxima.size, float(place["return_period"].max()), 10)
-    periods = 1 + np.geomspace(0.02, longest, 60)
-    axes.plot(
-        _reduced((maxima.size + 1) / np.arange(maxima.size, 0, -1)),
-        maxima,
-        "k.",
-        markersize=4,
-        label="observed",
-    )
-    for number, model in enumerate(place["model"].values):
-        fitted = place["status"].sel(model=model) == OK
-        levels = curve(place, model, periods)
-        axes.plot(_reduced(periods), levels, color=f"C{number}", label=model if fitted else f"{model}: no fit")
+def _period_axis(axes: Any, longest: float) -> None:
     ticks = [2, 10, *10.0 ** np.arange(2, np.log10(longest) + 0.01, max(np.log10(longest) // 4, 1))]
     ticks = sorted([*ticks, *(period for period in (5, 20, 50) if period <= longest < 1000)])
     axes.set_xticks(_reduced(ticks), [f"{tick:g}" for tick in ticks])
     axes.set(xlabel="return period (years)", ylabel="daily rain (mm)")
+
+
+def _near(result: xr.Dataset, period: float) -> float:
+    periods = result["return_period"].values
+    return float(periods[np.argmin(np.abs(np.log(periods / period)))])
+
+
+def _word(flag: xr.DataArray) -> str:
+    return str(in_words(flag).item()).replace("_", " ")
+
+
+def _intervals_note(result: xr.Dataset, drawn_as: str) -> str:
+    if "return_level_lower" not in result:
+        return " The option bootstrap adds confidence intervals."
+    return f" {drawn_as} {result['return_level_lower'].attrs['long_name'].split()[4]} % confidence intervals."
+
+
+def _by_place(
+    result: xr.Dataset, title: str, text: str, draw: Callable[[list[Any], xr.Dataset], None], across: int = 1
+) -> Section:
+    """A panel, or a row of `across` panels, for each of a sample of places."""
+    dims, total = place_dims(result["years_used"]), result["years_used"].size
+    chosen = sample_places(result, dims, _MOST_PLOTS if across == 1 else 4)
+    columns = 3 if across == 1 else min(across, 4)
+    figure, grid = panels(len(chosen) * across, columns=columns, width=3.8 if columns < 4 else 2.9)
+    for number, index in enumerate(chosen):
+        place, row = result.isel(index).compute(), grid[number * across : (number + 1) * across]
+        draw(row, place)
+        row[0].set_title("\n".join(filter(None, [place_label(place, dims)[:44], row[0].get_title()])))
+    if len(chosen) < total:
+        text += f" These are {len(chosen)} of {total:,} places; --stations or --bbox picks others."
+    negative = int(result["negative_amounts"].sum())
+    warning = f"{negative:,} clearly negative amounts were treated as gaps." if negative else ""
+    return Section(title, text, figure, warning=warning)
+
+
+def _map_panels(title: str, fields: xr.DataArray, dim: str, label: str, log: bool = False) -> Iterator[Section]:
+    if not can_map(fields.isel({dim: 0})):
+        return
+    maps = [thinned(fields.isel({dim: k})) for k in range(min(fields.sizes[dim], 6))]
+    values = np.concatenate([field.values[np.isfinite(field.values)] for field in maps])
+    low, high = np.percentile(values, [1, 99]) if values.size else (1, 2)
+    figure, grid = panels(len(maps), width=4.4, height=3.8)
+    for axes, field in zip(grid, maps, strict=True):
+        drawn = draw_map(axes, field.clip(max=1e300), cmap="YlGnBu", vmin=low, vmax=high, norm="log" if log else None)
+        axes.set_title(label_text(field[dim].item()))
+    figure.colorbar(drawn, ax=grid, label=label, extend="both", shrink=0.85)
+    yield Section(title, "Grey cells and crosses have no fit.", figure)
+
+
+def _gumbel_plot(row: list[Any], place: xr.Dataset) -> None:
+    axes, maxima = row[0], np.sort(place["annual_maximum"].dropna("year").values)
+    longest = max(2.0 * maxima.size, float(place["return_period"].max()), 10)
+    periods = 1 + np.geomspace(0.02, longest, 60)
+    positions = (maxima.size + 1) / np.arange(maxima.size, 0, -1)
+    axes.plot(_reduced(positions), maxima, "k.", markersize=4, label="observed", zorder=3)
+    for number, model in enumerate(place["model"].values):
+        own = place.sel(model=model).sortby("return_period")
+        label = model if own["status"] == OK else f"{model}: no fit"
+        axes.plot(_reduced(periods), curve(place, model, periods), color=f"C{number}", label=label)
+        if "return_level_lower" in own:
+            at = _reduced(own["return_period"]) + 0.06 * (number - (place.sizes["model"] - 1) / 2)
+            axes.vlines(at, own["return_level_lower"], own["return_level_upper"], f"C{number}", alpha=0.6)
+    if "tail_verdict" in place and place["tail_verdict"] > 1:
+        note = f"tail {_word(place['tail_verdict'])} than Weibull"
+        axes.text(0.98, 0.03, note, transform=axes.transAxes, ha="right", color="firebrick")
+    _period_axis(axes, longest)
     axes.legend(loc="upper left")
 
 
-def _gumbel_plots(result: xr.Dataset) -> Section:
-    dims = place_dims(result["years_used"])
-    chosen = sample_places(result, dims, _MOST_PLOTS)
-    figure, grid = panels(len(chosen))
-    for axes, index in zip(grid, chosen, strict=True):
-        place = result.isel(index).compute()
-        _gumbel_plot(axes, place)
-        axes.set_title(place_label(place, dims)[:48])
-    text = "Observed annual maxima at the plotting positions i/(n+1), and each model's return levels."
-    if len(chosen) < result["years_used"].size:
-        text += f" These are {len(chosen)} of {result['years_used'].size:,} places; --stations or --bbox picks others."
-    negative = int(result["negative_amounts"].sum())
-    warning = f"{negative:,} clearly negative amounts were treated as gaps." if negative else ""
-    return Section("Gumbel plots", text, figure, warning=warning)
-
-
-def _maps(result: xr.Dataset) -> Iterator[Section]:
-    period = result["return_period"].values[np.argmin(np.abs(np.log(result["return_period"].values / 100)))]
-    levels = result["return_level"].sel(return_period=period)
-    if not can_map(levels.isel(model=0)):
+def _tail_test(result: xr.Dataset) -> Iterator[Section]:
+    if "tail_verdict" not in result:
         return
-    fields = [thinned(levels.sel(model=model)) for model in levels["model"].values]
-    values = np.concatenate([field.values[np.isfinite(field.values)] for field in fields])
-    low, high = np.percentile(values, [1, 99]) if values.size else (0, 1)
-    figure, grid = panels(len(fields), width=4.4, height=3.8)
-    for axes, field in zip(grid, fields, strict=True):
-        drawn = draw_map(axes, field, cmap="YlGnBu", vmin=low, vmax=high)
-        axes.set_title(field["model"].item())
-    figure.colorbar(drawn, ax=grid, label="mm", extend="both", shrink=0.85)
-    yield Section(f"The {period:g}-year rain", "Grey cells and crosses have no fit.", figure)
+    tests = result[["tail_verdict", "tail_p_value"]].compute()
+    verdict = tests["tail_verdict"]
+    counts = {word: int((verdict == code).sum()) for code, word in meanings(verdict).items()}
+    advice = {
+        "much_heavier": "much heavier than a Weibull's. MEV and SMEV are probably too low there: see GEV and GPD.",
+        "heavier": "heavier than a Weibull's. The default MEV allows for that much, but other Weibull fits do not.",
+        "lighter": "lighter than a Weibull's. MEV and SMEV may be too high there.",
+    }
+    warning = " ".join(
+        f"In {counts[word]:,} of {verdict.size:,} series the tail is {text}"
+        for word, text in advice.items()
+        if counts[word]
+    )
+    rows, p_values = [], tests["tail_p_value"].where(verdict > 1).values.ravel()
+    for flat in np.argsort(p_values)[: min(int(np.isfinite(p_values).sum()), _MOST_LISTED)]:
+        place = tests.isel(dict(zip(verdict.dims, np.unravel_index(flat, verdict.shape), strict=True)))
+        rows.append((place_label(place, verdict.dims), _word(place["tail_verdict"]), p_values[flat]))
+    text = (
+        "The largest fiftieth of the wet days, against the rest of the upper half. "
+        f"A Weibull tail is not rejected in {counts['weibull']:,} of {verdict.size:,} series. "
+        "Some true Weibull tails fail by chance, as often as the option significance says."
+    )
+    table = pd.DataFrame(rows, columns=["clearest failures", "tail", "p-value"]) if rows else None
+    yield Section("Is the tail Weibull?", text, table=table, warning=warning)
 
 
-def _fit(result: xr.Dataset) -> list[Section]:
-    return [_gumbel_plots(result), *_maps(result)]
+def _fit(result: xr.Dataset) -> Iterator[Section]:
+    text = "Observed annual maxima at the plotting positions i/(n+1), and each model's return levels."
+    yield _by_place(result, "Gumbel plots", text + _intervals_note(result, "Bars are"), _gumbel_plot)
+    yield from _tail_test(result)
+    period = _near(result, 100)
+    yield from _map_panels(f"The {period:g}-year rain", result["return_level"].sel(return_period=period), "model", "mm")
 
 
-PAGES = {"extremes.fit": _fit}
+def _bands(row: list[Any], place: xr.Dataset) -> None:
+    place = place.sortby("return_period")
+    at = _reduced(place["return_period"])
+    for axes, window in zip(row, place["window"].values, strict=True):
+        own = place.sel(window=window)
+        axes.fill_between(at, own["band_lower"], own["band_upper"], color="0.82", label="5-95 % if homogeneous")
+        axes.plot(at, own["band_median"], "s", color="0.35", markersize=3, label="median")
+        axes.plot(at, own["whole_record_level"], "k--", linewidth=0.9, label="one Weibull")
+        axes.plot(at, own["return_level"], "C3", label="a Weibull a window")
+        p_value = own["window_p_value"].item()
+        axes.set_title(f"{window}-year windows: " + (f"p = {p_value:.2g}" if p_value >= 0 else "not tested"))
+        _period_axis(axes, float(place["return_period"].max()))
+    row[0].legend(loc="upper left")
+    window = place["recommended_window"].item()
+    note = _word(place["verdict"]) + (f"\nwindow: {window} year{'s' * (window > 1)}" if window else "")
+    row[0].text(0.98, 0.03, note, transform=row[0].transAxes, ha="right", weight="bold")
+
+
+def _homogeneity(result: xr.Dataset) -> Iterator[Section]:
+    text = (
+        "MEV with a Weibull for each window, beside its range in simulated homogeneous records. The p-values and the "
+        "verdict compare the windows with each other, and can detect a change that leaves the curve inside the band."
+    )
+    yield _by_place(result, "Homogeneity bands", text, _bands, result.sizes["window"])
+
+
+def _duration_curves(row: list[Any], place: xr.Dataset) -> None:
+    hours = place["duration"].values
+    periods = sorted({_near(place, period) for period in (2, 10, 100)}, reverse=True)
+    ticks = hours[:: -(-hours.size // 8)]
+    for axes, divisor, name in zip(row, (hours**0, hours), ("depth (mm)", "intensity (mm/h)"), strict=True):
+        for m, style in zip(range(place.sizes["model"]), ("-", "--", ":", "-.", (0, (5, 5))), strict=False):
+            for number, period in enumerate(periods):
+                own = place.isel(model=m).sel(return_period=period)
+                label = f"{own['model'].item()}, {period:g} years" if m == 0 or number == 0 else None
+                line = {"color": f"C{number}", "linestyle": style, "marker": "." if m == 0 else None}
+                axes.plot(hours, own["return_level"] / divisor, label=label, **line)
+                if m == 0 and "return_level_lower" in own:
+                    ends = (own[f"return_level_{end}"] / divisor for end in ("lower", "upper"))
+                    axes.fill_between(hours, *ends, color=f"C{number}", alpha=0.15, linewidth=0)
+        axes.set(xlim=(hours[0] / 1.2, hours[-1] * 1.2), xscale="log", xlabel="duration", ylabel=name)
+        axes.set_xticks(ticks, [format_duration(round(hour * HOUR)) for hour in ticks])
+        axes.set_xticks([], minor=True)
+    if (place["return_level"] > 0).any():
+        row[1].set_yscale("log")
+        row[1].yaxis.set_major_formatter("{x:g}")
+        row[1].set_yticks([tick for tick in np.outer(10.0 ** np.arange(-2, 4), [1, 2, 5]).flat if _shown(row[1], tick)])
+        row[1].set_yticks([], minor=True)
+    row[1].legend(loc="upper right", fontsize="small")
+
+
+def _shown(axes: Any, value: float) -> bool:
+    return bool(axes.get_ylim()[0] <= value <= axes.get_ylim()[1])
+
+
+def _idf(result: xr.Dataset) -> Iterator[Section]:
+    text = "Depth and mean intensity by duration." + _intervals_note(result, "Shaded are the first model's")
+    raised = (result["raised_by"] > 0).any([dim for dim in result["raised_by"].dims if dim != "model"]).compute()
+    if raised.any():
+        text += f" Some levels of {listed(raised['model'].values[raised])} were raised to agree across durations."
+    yield _by_place(result, "Intensity, duration and frequency", text, _duration_curves, 2)
+    yield from _tail_test(result)
+
+
+def _change(row: list[Any], place: xr.Dataset) -> None:
+    axes, place = row[0], place.sortby("covariate_at")
+    axes.plot(place["covariate"], place["annual_maximum"], "k.", markersize=4, label="annual maxima")
+    for number, period in enumerate(sorted({_near(place, period) for period in (2, 10, 100)}, reverse=True)):
+        own = place.sel(return_period=period)
+        axes.plot(own["covariate_at"], own["return_level"], "o-", color=f"C{number}", label=f"{period:g} years")
+        if "return_level_lower" in own:
+            axes.vlines(own["covariate_at"], own["return_level_lower"], own["return_level_upper"], f"C{number}")
+    p_value = place["p_value"].item()
+    axes.set(xlabel="covariate", ylabel="daily rain (mm)", ymargin=0.2)
+    axes.set_title(_word(place["verdict"]) + (f", p = {p_value:.2g}" if p_value >= 0 else ""))
+    axes.set_ylim(bottom=0)
+    axes.legend(loc="upper center", ncols=2, fontsize="small")
+
+
+def _trend(result: xr.Dataset) -> Iterator[Section]:
+    text = "Return levels at the chosen values of the covariate, which by default is the year."
+    yield _by_place(result, "A changing climate", text + _intervals_note(result, "Bars are"), _change)
+    at, seen = result["covariate_at"], result["covariate"]
+    if ((at < seen.min("year")) | (at > seen.max("year"))).any():
+        warning = "Some chosen values lie outside the record. Their levels assume that the change goes on as it was."
+        yield Section("Extrapolation", warning=warning)
+
+
+def _crossval(result: xr.Dataset) -> Iterator[Section]:
+    result, dims = result.sortby("return_period"), place_dims(result["years_used"])
+    lengths = result["record_length"].values[:4]
+    figure, grid = panels(2 * lengths.size, columns=lengths.size)
+    for k, (name, label) in enumerate((("error", "RMS error (%)"), ("bias", "bias (%)"))):
+        means = 100 * result[name].mean(dims).compute()
+        for axes, length in zip(grid[k * lengths.size :], lengths, strict=False):
+            for model in means["model"].values:
+                own = means.sel(model=model, record_length=length)
+                axes.plot(_reduced(own["return_period"]), own, ".-", linewidth=1 + (model == "mev"), label=model)
+            _period_axis(axes, float(result["return_period"].max()))
+            axes.set(ylabel=label, title=f"fitted to {length} years")
+    grid[0].legend(ncols=2, fontsize="small")
+    text = "Relative error on held-out years, averaged over the places whose records are long enough for each point."
+    yield Section("Out-of-sample error", text, figure)
+
+
+def _return_period(result: xr.Dataset) -> Iterator[Section]:
+    periods = result["return_period"]
+    if "amount" in periods.dims:
+        for amount in periods["amount"].values[:4]:
+            yield from _map_panels(f"How rare {amount:g} mm is", periods.sel(amount=amount), "model", "years", True)
+    else:
+        rarest = periods.max([dim for dim in periods.dims if dim not in result["status"].dims])
+        yield from _map_panels("How rare the event's largest day was", rarest, "model", "years", True)
+
+
+PAGES = {
+    "extremes.crossval": _crossval,
+    "extremes.fit": _fit,
+    "extremes.homogeneity": _homogeneity,
+    "extremes.idf": _idf,
+    "extremes.return_period": _return_period,
+    "extremes.trend": _trend,
+}

@@ -1,0 +1,151 @@
+"""The task `extremes.idf`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.data.calendars import DAY, HOUR, format_duration, parse_duration, step_of
+from hyetos.data.rain import as_rain
+from hyetos.data.series import Output, map_series
+from hyetos.errors import InputError
+from hyetos.extremes import options as opt
+from hyetos.extremes.fitting import fit_record, level_outputs, with_numbers
+from hyetos.extremes.options import Settings
+from hyetos.extremes.records import NEGATIVES, YEARS_USED, Arrays, Record, Timeline
+from hyetos.kernels.extremes.peaks import peak_totals
+from hyetos.kernels.types import Floats, Ints
+from hyetos.tasks import task
+
+_USUAL = ("10min", "30min", "1h", "2h", "3h", "6h", "12h", "1d", "2d", "3d")
+_LONGEST = 30 * DAY
+_CURVE = ("duration", "model", "return_period")
+_OUTPUTS = {
+    "intensity": Output(_CURVE, {"long_name": "mean intensity of the return level", "units": "mm h-1"}),
+    "raised_by": Output(_CURVE, {"long_name": "rise that makes the durations agree", "units": "mm"}),
+    "events": Output(("duration",), {"long_name": "independent events", "units": "year-1"}),
+}
+
+
+def _consistent(depths: Floats, steps: Ints) -> Floats:
+    """Raise `[series, duration, ...]` until no depth falls, and no intensity rises, with duration."""
+    per_step = steps.reshape(-1, 1, 1)
+    rising = np.fmax.accumulate(depths, axis=1)
+    floor = np.fmax.accumulate((rising / per_step)[:, ::-1], axis=1)[:, ::-1] * per_step
+    raised = np.fmax.accumulate(np.where(floor > rising * (1 + 1e-12), floor, rising), axis=1)
+    return np.where(np.isnan(depths), np.nan, raised)
+
+
+def _fit_durations(
+    series: Floats,
+    numbers: Floats | None = None,
+    *,
+    timeline: Timeline,
+    steps: Ints,
+    gap: int,
+    models: Sequence[str],
+    periods: Floats,
+    settings: Settings,
+    names: Sequence[str],
+) -> Arrays:
+    events, fits = np.empty_like(series), []
+    for count in steps.tolist():
+        peak_totals(series, count, count - 1 + gap, events)
+        record = Record(events, timeline, settings)
+        mean = np.nansum(record.wet_days, axis=1) / np.where(record.years_used > 0, record.years_used, np.nan)
+        fits.append(fit_record(record, numbers, models, periods) | {"events": mean})
+    result = {name: np.stack([fit[name] for fit in fits], axis=1) for name in (*names, "events")}
+    fitted = result["return_level"]
+    result |= {name: _consistent(result[name], steps) for name in names if name.startswith("return_level")}
+    return result | {
+        "raised_by": result["return_level"] - fitted,
+        "intensity": result["return_level"] / (steps.reshape(-1, 1, 1) * 24 / timeline.steps_a_day),
+        "years_used": record.years_used,
+        "negative_amounts": record.negatives,
+    }
+
+
+def _seconds(text: str) -> int:
+    if (seconds := parse_duration(text)) > _LONGEST:
+        raise InputError(f"{text} is too long for a year to hold many independent events; keep to 30d or less")
+    return seconds
+
+
+def _check(options: Any) -> None:
+    opt.check_settings(options)
+    for text in (*(options.durations or ()), *filter(None, [options.separation])):
+        _seconds(text)
+
+
+def _steps(durations: Sequence[str] | None, step: int) -> Ints:
+    seconds = {_seconds(text) for text in durations or _USUAL}
+    odd = sorted(length for length in seconds if length % step)
+    if odd and (durations or len(odd) == len(seconds)):
+        raise InputError(
+            f"{format_duration(odd[0])} is not a multiple of the data's step, {format_duration(step)}; "
+            "give durations that are"
+        )
+    return np.array(sorted(length // step for length in seconds if not length % step))
+
+
+@task("extremes.idf", headline=("return_level", "status"), across="return_period", check=_check)
+def idf(
+    pr: opt.Rain,
+    *,
+    durations: Annotated[
+        Annotated[Sequence[str], Field(min_length=1)] | None,
+        Field(description="Such as 1h,6h,1d. By default the usual ones up to 3d that the data's step allows."),
+    ] = None,
+    separation: Annotated[
+        str | None, Field(description="The least time between two events; with none they only must not overlap.")
+    ] = "1d",
+    models: opt.Models = ("mev", "gev"),
+    return_periods: opt.Periods = opt.PERIODS,
+    estimator: opt.Estimator = "tail",
+    window: opt.Window = "auto",
+    wet_threshold: opt.WetThreshold = 0.0,
+    censor_below: opt.CensorBelow = 10.0,
+    censor_quantile: opt.CensorQuantile = 0.55,
+    fixed_shape: opt.FixedShape = None,
+    seasons: opt.Seasons = None,
+    gev_estimator: opt.GevEstimator = "lmoments",
+    bootstrap: opt.Bootstrap = 0,
+    confidence: opt.Confidence = 0.9,
+    significance: opt.Significance = 0.05,
+    seed: opt.Seed = 0,
+    year_start: opt.YearStart = 1,
+    max_missing: opt.MaxMissing = 0.1,
+    min_years: opt.MinYears = 5,
+) -> xr.Dataset:
+    """Return levels for several durations, and intensity-duration-frequency curves.
+
+    For each duration, an event is a running total that no other exceeds within `separation` of it, and the events
+    take the place that wet days have in `fit`. Levels are then raised, where they must be, so that the depth never
+    falls and the intensity never rises with duration.
+    """
+    settings = replace(Settings.of(locals()), decluster=0)
+    pr = as_rain(pr)
+    step = step_of(pr.indexes["time"]) or DAY
+    steps, timeline = _steps(durations, step), Timeline.of(pr, settings)
+    names, periods = list(dict.fromkeys(models)), opt.distinct(return_periods)
+    each = level_outputs(names, settings, "rain over the duration")
+    outputs = {name: replace(output, dims=("duration", *output.dims)) for name, output in each.items()}
+    coords = opt.model_coordinate(names) | opt.period_coordinate(periods) | timeline.coordinate
+    coords["duration"] = ("duration", steps * step / HOUR, {"long_name": "duration", "units": "h"})
+    function = partial(
+        _fit_durations,
+        timeline=timeline,
+        steps=steps,
+        gap=-(-_seconds(separation) // step) if separation else 0,
+        models=names,
+        periods=periods,
+        settings=settings,
+        names=list(each),
+    )
+    outputs |= _OUTPUTS | YEARS_USED | NEGATIVES
+    most = max(50_000 // bootstrap, 1) if bootstrap else None
+    return map_series(function, with_numbers(pr, bootstrap), outputs, coords, series_per_block=most)

@@ -1,0 +1,89 @@
+"""The task `extremes.return_period`."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from hyetos.data.calendars import DAY, time_dimension
+from hyetos.data.series import Output, flag_attrs, map_series
+from hyetos.data.units import rain_factor
+from hyetos.errors import InputError, listed
+from hyetos.extremes import options as opt
+from hyetos.extremes.models import MODELS
+from hyetos.extremes.options import Settings
+from hyetos.extremes.records import Arrays
+from hyetos.kernels import status
+from hyetos.kernels.extremes.vectors import SMALLEST
+from hyetos.kernels.types import Floats
+from hyetos.tasks import Input, options_of, task
+
+_OWN_DIMS = ("model", "season", "year")
+
+
+def _periods(*arrays: Floats, names: Sequence[str], models: Sequence[str], factor: float, settings: Settings) -> Arrays:
+    fitted, amounts = dict(zip(names, arrays[:-1], strict=True)), arrays[-1] * factor
+    known = np.isfinite(amounts) & (amounts >= 0)
+    flat = np.where(known, amounts, 1.0).reshape(len(amounts), -1)
+    periods = np.full((len(flat), len(models), *amounts.shape[1:]), np.nan)
+    for m, name in enumerate(models):
+        if (good := fitted["status"][:, m] == status.OK).any():
+            chances = MODELS[name].chances({key: part[good] for key, part in fitted.items()}, flat[good], settings)
+            inverse = np.where(chances < SMALLEST, np.inf, 1 / np.maximum(chances, SMALLEST))
+            periods[good, m] = np.where(known[good], inverse.reshape(known[good].shape), np.nan)
+    return {"return_period": periods, "status": fitted["status"]}
+
+
+def _asked(event: Any, amounts: Sequence[float] | None) -> tuple[xr.DataArray, list[str], float]:
+    """The amounts as an array, its dimension within one place if it has one, and its factor to mm."""
+    if (event is None) == (amounts is None):
+        raise InputError("give either amounts, in mm, or event, an array of daily rain at the places of the fit")
+    if isinstance(event, xr.DataArray):
+        time = time_dimension(event)
+        if time and event.sizes[time] > 1 and np.abs(np.diff(event.indexes[time])).min() < np.timedelta64(22, "h"):
+            raise InputError("the event has steps under a day, but the fit is of daily rain; sum it to days first")
+        return event, [time] if time else [], rain_factor(event.attrs.get("units"), DAY, what="the event")
+    try:
+        values = opt.distinct(np.ravel(amounts or event).tolist())
+    except (TypeError, ValueError):
+        raise InputError("event must be a DataArray with units, or amounts in mm") from None
+    coordinate = ("amount", values, {"long_name": "daily rain", "units": "mm"})
+    return xr.DataArray(values, {"amount": coordinate}, ["amount"]), ["amount"], 1.0
+
+
+@task("extremes.return_period", headline=("return_period", "status"), across="amount")
+def return_period(
+    fit: Annotated[xr.Dataset, Input("result", "A result of extremes.fit.")],
+    event: Annotated[xr.DataArray | None, Input("array", "Daily rain at the fit's places, such as a storm's.")] = None,
+    *,
+    amounts: Annotated[
+        Annotated[Sequence[Annotated[float, Field(ge=0)]], Field(min_length=1)] | None,
+        Field(description="Daily rain in mm, asked of every place."),
+    ] = None,
+) -> xr.Dataset:
+    """How rare an amount is: one over the chance that a year's largest day exceeds it, by each fitted model.
+
+    It is infinite beyond the upper end of a bounded model, and NaN below GPD's threshold.
+    """
+    settings = Settings.of(options_of(fit, "extremes.fit"))
+    asked, core, factor = _asked(event, amounts)
+    fit = fit.drop_vars("return_period", errors="ignore")
+    models = np.atleast_1d(fit["model"].values).tolist()
+    names = ["status", "wet_days", *(name for model in models for name in MODELS[model].parameters(settings))]
+    if absent := [name for name in names if name not in fit]:
+        raise InputError(f"the fit lacks {listed(absent)}; pass all the variables of the result of extremes.fit")
+    if foreign := set(asked.dims) & {*_OWN_DIMS}:
+        raise InputError(f"the event has a dimension {foreign.pop()!r}, which the fit needs for itself; rename it")
+    arrays = [fit[name] if name == "status" else fit[name].drop_vars("model", errors="ignore") for name in names]
+    arrays[0] = arrays[0] if "model" in arrays[0].dims else arrays[0].expand_dims("model")
+    inputs = [(array, [dim for dim in _OWN_DIMS if dim in array.dims]) for array in arrays]
+    outputs = {
+        "return_period": Output(("model", *core), {"long_name": "return period", "units": "year"}),
+        "status": Output(("model",), flag_attrs("outcome of the fit"), np.int8),
+    }
+    coords = opt.model_coordinate(models) | {dim: asked[dim].variable for dim in core}
+    function = partial(_periods, names=names, models=models, factor=factor, settings=settings)
+    return map_series(function, [*inputs, (asked, core)], outputs, coords)

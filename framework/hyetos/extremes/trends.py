@@ -1,0 +1,247 @@
+"""The task `extremes.trend`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+from scipy.special import betainc
+
+from hyetos.data.calendars import time_dimension
+from hyetos.data.series import Output, flag_attrs, map_series
+from hyetos.errors import InputError, listed
+from hyetos.extremes import options as opt
+from hyetos.extremes.fitting import with_numbers
+from hyetos.extremes.intervals import bound_outputs, bounds, draw_weights
+from hyetos.extremes.models import estimate
+from hyetos.extremes.options import Settings
+from hyetos.extremes.records import (
+    NEGATIVES,
+    YEARS_USED,
+    Arrays,
+    Record,
+    Timeline,
+    daily_rain,
+    empty_results,
+    threshold_below,
+)
+from hyetos.kernels import status
+from hyetos.kernels.extremes import trend_fit
+from hyetos.kernels.types import Floats, Ints
+from hyetos.tasks import Input, task
+
+VERDICTS = ("not_tested", "no_change_found", "changing")
+_LEVEL = Output(("at", "return_period"), {"long_name": "return level of daily rain", "units": "mm"})
+_FACTOR = Output(_LEVEL.dims, {"long_name": "ratio to the whole record's return level", "units": "1"})
+_OUTPUTS = {
+    "return_level": _LEVEL,
+    "change_factor": _FACTOR,
+    "scale": Output(("at",), {"long_name": "Weibull scale of wet days", "units": "mm"}),
+    "shape": Output(("at",), {"long_name": "Weibull shape of wet days", "units": "1"}),
+    "wet_days": Output(("at",), {"long_name": "expected wet days a year", "units": "1"}),
+    **{
+        f"{name}_slope": Output((), {"long_name": f"change of ln {name} for a unit of the covariate"})
+        for name in ("scale", "shape", "wet_days")
+    },
+    "covariate_at": Output(("at",), {"long_name": "value of the covariate"}),
+    "covariate": Output(("year",), {"long_name": "covariate of each usable year"}),
+    "annual_maximum": Output(("year",), {"long_name": "largest daily rain of each usable year", "units": "mm"}),
+    "p_value": Output((), {"long_name": "p-value of a Weibull that does not depend on the covariate", "units": "1"}),
+    "verdict": Output((), flag_attrs("verdict of the test", VERDICTS), np.int8),
+    "status": Output((), flag_attrs("outcome of the fit"), np.int8),
+}
+
+
+def _count_lines(counts: Floats, x: Floats, weights: Floats) -> Floats:
+    """Intercept and slope of `ln` wet days for each row of weights: Poisson regression, by Newton's method."""
+    slope, days = np.zeros(len(weights)), (weights * counts).sum(axis=1)
+    with np.errstate(all="ignore"):  # a draw without wet days, or of one value of the covariate, gives NaN
+        target = (weights * counts * x).sum(axis=1) / days
+        for _ in range(12):
+            expected = weights * np.exp(slope[:, None] * x)
+            total, first, second = ((expected * x**power).sum(axis=1) for power in range(3))
+            step = (target - first / total) / (second / total - (first / total) ** 2)
+            slope += np.clip(step, -1, 1)
+        return np.where(np.abs(step) < 1e-9, [np.log(days / total), slope], np.nan)
+
+
+class _Trend:
+    """One series. `x` is the covariate and `at` its chosen values, both standardized."""
+
+    def __init__(self, record: Record, x: Floats, at: Floats, periods: Floats, free: int) -> None:
+        self.record, self.x, self.at, self.periods, self.free = record, x, at, periods, free
+        wet = record.wet
+        amounts = wet.amounts[0, : wet.year_ends[0, -1]]
+        self.censor = threshold_below(amounts, amounts.size // 2)
+        heavy = amounts > self.censor
+        self.logs, self.ends = np.log(amounts[heavy] / self.censor), np.append(0, heavy.cumsum())[wet.year_ends[0]]
+        self.counts, self.scores = wet.counts[0], np.zeros((x.size, 5))
+        self.start = np.array([0.5, -0.3, 0.0, 0.0])
+
+    def points(self, weights: Floats, free: int) -> Floats:
+        points, censored = np.tile(self.start, (len(weights), 1)), self.counts - np.diff(self.ends)
+        trend_fit.fit(self.logs, self.ends, censored, self.x, weights, free, points, self.scores)
+        return points
+
+    def p_value(self, weights: Floats) -> float:
+        """The F test of the covariate on the years' scores. Years are the units: days are not independent."""
+        self.start = self.points(weights, 2)[0]
+        usable = weights[0] > 0
+        scores, x = self.scores[usable, : self.free - 2], self.x[usable]
+        if not np.isfinite(self.start).all():
+            return np.nan
+        scores = scores - scores.mean(axis=0)
+        left = x - scores @ np.linalg.lstsq(scores, x, rcond=None)[0]
+        return float(betainc((x.size - self.free + 1) / 2, (self.free - 2) / 2, min((left**2).sum() / (x**2).sum(), 1)))
+
+    def laws(self, points: Floats, lines: Floats) -> tuple[Floats, Floats, Floats]:
+        """Scale, shape and wet days by `[draw, at]`."""
+        scale, shape = (np.exp(points[:, k, None] + points[:, k + 2, None] * self.at) for k in (0, 1))
+        return self.censor * scale, shape, np.exp(lines[0, :, None] + lines[1, :, None] * self.at)
+
+    def _levels(self, scale: Floats, shape: Floats, days: Floats) -> Floats:
+        daily = -np.expm1(np.log1p(-1 / self.periods) / days[..., None])
+        return scale[..., None] * (-np.log(daily)) ** (1 / shape[..., None]) + self.record.settings.wet_threshold
+
+    def statistic(self, weights: Floats) -> Floats:
+        """For each row of `weights[0]`: the return levels and then the change factors, flat."""
+        rows = weights[0]
+        whole = estimate("mev", self.record, self.periods, self.record.settings, weights)[0]
+        with np.errstate(all="ignore"):  # far outside the record, the lines may overflow
+            flat = np.log([(rows * self.counts).sum(axis=1) / rows.sum(axis=1), np.ones(len(rows))])
+            steady = self._levels(*self.laws(self.points(rows, 2), flat))
+            changing = self._levels(*self.laws(self.points(rows, self.free), _count_lines(self.counts, self.x, rows)))
+            factor = changing / steady
+            return np.stack([factor * whole[:, None], factor], axis=1).reshape(len(rows), -1)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    timeline: Timeline
+    places: Ints  # the year of each of the covariate's steps, or -1
+    at: Floats | None
+    periods: Floats
+    free: int
+    settings: Settings
+
+    def yearly(self, steps: Floats) -> Floats:
+        known, years = np.isfinite(steps) & (self.places >= 0), self.timeline.labels.size
+        counts = np.bincount(self.places[known], minlength=years)
+        return np.bincount(self.places[known], steps[known], years) / np.where(counts > 0, counts, np.nan)
+
+    def run(self, record: Record, covariate: Floats, number: float) -> Arrays:
+        settings, values, once = self.settings, covariate[record.usable[0]], record.usable.astype(float)
+        verdict = estimate("mev", record, self.periods, settings)[1].item()
+        if verdict != status.OK or np.ptp(values) <= 1e-9 * np.abs(values).max():
+            return {"status": status.CONSTANT if verdict == status.OK else verdict}
+        at, mean, unit = values[[0, -1]] if self.at is None else self.at, values.mean(), values.std()
+        x = np.where(record.usable[0], covariate - mean, 0) / unit
+        trend = _Trend(record, x, (at - mean) / unit, self.periods, self.free)
+        p_value, value = trend.p_value(once), trend.statistic(once[None])[0]
+        if not np.isfinite([p_value, *value]).all():
+            return {"status": status.NOT_CONVERGED}
+        points, lines = trend.points(once, self.free), _count_lines(trend.counts, x, once)
+        slopes = np.array([*points[0, 2:], lines[1, 0]]) / unit
+        result = {
+            **dict(zip(("scale", "shape", "wet_days"), (part[0] for part in trend.laws(points, lines)), strict=True)),
+            **dict(zip(("scale_slope", "shape_slope", "wet_days_slope"), slopes, strict=True)),
+            "covariate_at": at,
+            "p_value": p_value,
+            "verdict": 1 + (p_value <= settings.significance),
+            "status": status.OK,
+        }
+        ends = {"": value}
+        if settings.bootstrap:
+            lower, upper = bounds(trend.statistic, value, draw_weights(record, number), settings.confidence)
+            ends |= {"_lower": lower, "_upper": upper}
+        for suffix, flat in ends.items():
+            result[f"return_level{suffix}"], result[f"change_factor{suffix}"] = flat.reshape(2, at.size, -1)
+        return result
+
+
+def _outputs(settings: Settings) -> dict[str, Output]:
+    intervals = bound_outputs("return_level", _LEVEL, settings) | bound_outputs("change_factor", _FACTOR, settings)
+    return _OUTPUTS | intervals | YEARS_USED | NEGATIVES
+
+
+def _fit_trends(series: Floats, numbers: Floats, covariates: Floats, *, plan: _Plan) -> Arrays:
+    timeline, yearly = plan.timeline, np.array([plan.yearly(steps) for steps in covariates])
+    series[np.repeat(np.isnan(yearly), np.diff(timeline.edges), axis=1)] = np.nan
+    record = Record(series, timeline, plan.settings)
+    sizes = {"at": 2 if plan.at is None else plan.at.size, "return_period": plan.periods.size, "year": 0}
+    result = empty_results(_outputs(plan.settings), record, sizes)
+    result |= {"annual_maximum": record.maxima, "covariate": np.where(record.usable, yearly, np.nan)}
+    for i in np.flatnonzero(record.verdict == status.OK).tolist():
+        for name, value in plan.run(record.alone(i), yearly[i], numbers[i]).items():
+            result[name][i] = value
+    return result
+
+
+def _by_year(covariate: Any, labels: Ints, year_start: int) -> tuple[xr.DataArray, Ints]:
+    """The covariate along `covariate_step`, and the place among the rain's years of each step."""
+    if covariate is None:
+        return xr.DataArray(labels.astype(float), dims="covariate_step"), np.arange(labels.size)
+    if not isinstance(covariate, xr.DataArray) or covariate.dtype.kind not in "fiub":
+        raise InputError("the covariate must be a DataArray of numbers, on time or on year")
+    if dim := time_dimension(covariate):
+        index: Any = covariate.indexes[dim]
+        years = np.asarray(index.year) + ((np.asarray(index.month) >= year_start) & (year_start > 1))
+    elif "year" in covariate.indexes and covariate["year"].dtype.kind in "fiu":
+        dim, years = "year", np.floor(covariate["year"].values).astype(np.int64)
+    else:
+        raise InputError(f"the covariate is on {listed(covariate.dims)}; give it dates, or a coordinate called year")
+    places = np.where((years >= labels[0]) & (years <= labels[-1]), years - labels[0], -1)
+    if (places < 0).all():
+        raise InputError(f"the covariate has none of the rain's years, {labels[0]} to {labels[-1]}; give one that has")
+    along = [name for name, coord in covariate.coords.items() if dim in coord.dims]
+    return covariate.drop_vars(along).rename({dim: "covariate_step"}), places
+
+
+@task(
+    "extremes.trend",
+    headline=("return_level", "return_level_lower", "return_level_upper", "verdict", "p_value", "status"),
+    across="return_period",
+    check=opt.check_settings,
+)
+def trend(
+    pr: opt.Rain,
+    covariate: Annotated[
+        xr.DataArray | None, Input("array", "On time or on year, such as temperature. By default the year itself.")
+    ] = None,
+    *,
+    at: Annotated[
+        Annotated[Sequence[float], Field(min_length=1)] | None,
+        Field(description="Values of the covariate to give levels for. By default those of the first and last year."),
+    ] = None,
+    varying: Annotated[
+        Literal["scale", "both"], Field(description="Whether the Weibull's shape depends on the covariate too.")
+    ] = "scale",
+    return_periods: opt.Periods = opt.PERIODS,
+    wet_threshold: opt.WetThreshold = 0.0,
+    bootstrap: opt.Bootstrap = 0,
+    confidence: opt.Confidence = 0.9,
+    significance: opt.Significance = 0.05,
+    seed: opt.Seed = 0,
+    year_start: opt.YearStart = 1,
+    max_missing: opt.MaxMissing = 0.1,
+    min_years: Annotated[int, Field(ge=5, le=10**6, description="The fewest usable years for a fit.")] = 10,
+) -> xr.Dataset:
+    """Return levels in a changing climate, and a test of the change.
+
+    The logarithms of the Weibull's parameters and of the number of wet days are straight lines in the yearly mean
+    of the covariate. The change that they imply, `change_factor`, multiplies the default MEV of the whole record.
+    """
+    settings = Settings.of(locals())
+    pr = daily_rain(pr)
+    timeline, periods = Timeline.of(pr, settings), opt.distinct(return_periods)
+    steps, places = _by_year(covariate, timeline.labels, year_start)
+    values = None if at is None else opt.distinct(at)
+    plan = _Plan(timeline, places, values, periods, 3 if varying == "scale" else 4, settings)
+    coords = opt.period_coordinate(periods) | timeline.coordinate
+    coords["at"] = ("at", ["first_year", "last_year"] if values is None else values, {"long_name": "chosen climate"})
+    inputs = [*with_numbers(pr), (steps, ["covariate_step"])]
+    most = max(20_000 // (bootstrap + 5), 1)
+    return map_series(partial(_fit_trends, plan=plan), inputs, _outputs(settings), coords, series_per_block=most)
