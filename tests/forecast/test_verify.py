@@ -11,6 +11,7 @@ from forecast.references import PAPER, crps
 from hyetos import InputError
 from hyetos.demo import forecast as demo
 from hyetos.forecast import ensemble, fit, verify
+from support import words
 
 DATA = demo.archive(4)
 FORECAST, OBSERVED, YEARS = DATA["pr"], DATA["observed"], DATA["time"].dt.year
@@ -77,3 +78,9 @@ def test_the_demo_job_and_its_reports(cli, tmp_path, browse):
             assert page.read().count("<img") == figures
     with browse(file) as page:
         assert "Two-dimensional Mallows distance" in page.inner_text("body")
+
+
+def test_a_year_that_cannot_be_scored_shows_in_the_status():
+    scores = verify(FORECAST, OBSERVED.where(YEARS == 2002, 0), members=10)
+    assert words(scores["status"]) == "all_dry"
+    assert scores["cases"] == (YEARS != 2002).sum()

@@ -163,6 +163,8 @@ class Censored:
         variance = max(variance, 0.25)  # or a few wet forecasts among dry ones would escape the priors
         ridge = _PRIORS * np.where(_ON_SCORES, variance, 1.0)
         beta[1], beta[CENTRE_TERMS] = 0.6 / math.sqrt(variance), -0.25
+        if (stride := wet.sum() // 300) > 2:  # the first, rough steps need only some of the pairs
+            regress(design[::stride].copy(), scores[::stride].copy(), bound, ridge / stride, beta)
         if regress(design, scores, bound, ridge, beta) != status.OK:
             return status.NOT_CONVERGED
         explained = (design[:, 1:_FORECAST_TERMS] * beta[1:_FORECAST_TERMS]).sum(axis=1).std()

@@ -21,10 +21,14 @@ from hyetos.forecast.scoring import OUTPUTS, Scoring
 from hyetos.kernels import status
 from hyetos.kernels.forecast.laws import LAW_SIZE
 from hyetos.kernels.forecast.outcomes import MEANINGS
-from hyetos.kernels.types import Floats
+from hyetos.kernels.types import Bools, Floats
 from hyetos.tasks import Input, options_of, task
 
 _FITTING = {"method": "censored", "wet_threshold": None, **settings.PAPER_DEFAULTS, "sum_to": None}
+
+
+def _failed(verdicts: Floats) -> Bools:
+    return (verdicts > status.OK) & (verdicts <= status.NOT_CONVERGED)
 
 
 def _held_out(
@@ -38,7 +42,10 @@ def _held_out(
         fitted = settings.train(model, forecast, means, np.where(held, np.nan, observed), dates)
         raw, mean = np.ascontiguousarray(forecast[:, held]), np.ascontiguousarray(means[:, held])
         laws[:, held] = model.laws(fitted, raw, mean, dates[held])
-        verdicts = np.where(paired[:, held].any(axis=1), np.maximum(verdicts, worst_status(fitted)), verdicts)
+        # A fit that failed leaves its year unscored, which is graver than any fallback.
+        outcome = worst_status(fitted)
+        graver = np.where(_failed(outcome) == _failed(verdicts), outcome > verdicts, _failed(outcome))
+        verdicts = np.where(paired[:, held].any(axis=1) & graver, outcome, verdicts)
     return laws, np.where(verdicts == status.NO_DATA, status.TOO_LITTLE_DATA, verdicts)
 
 

@@ -41,6 +41,8 @@ def _warning(result: xr.Dataset) -> str:
 
 def _fan(axes: Any, x: Any, quantiles: Any, levels: Any) -> None:
     """Bands between quantiles, from the outermost pair inwards."""
+    if np.isnan(quantiles).all():
+        axes.text(0.5, 0.9, "no fit", ha="center", transform=axes.transAxes)
     for k in range(len(levels) // 2):
         label = f"{100 * levels[k]:g}-{100 * levels[-1 - k]:g} %"
         shade = 0.2 + 0.3 * k / max(len(levels) // 2 - 1, 1)

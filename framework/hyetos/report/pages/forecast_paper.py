@@ -21,7 +21,7 @@ def _curve(axes: Any, season: xr.Dataset, measure: str, label: str) -> None:
     axes.plot(season["trial_gamma"], season[f"{measure}_curve"], "k", linewidth=1)
     for name, marker in _MARKERS.items():
         at = season.sel(estimator=name)
-        axes.plot(at["gamma_estimate"], at[measure], marker, color=_COLOURS[name], label=name, alpha=0.85)
+        axes.plot(at["gamma_estimate"], at[measure], marker, color=_COLOURS[name], label=name, fillstyle="none")
     axes.set(xlabel="γ", ylabel=label)
 
 
@@ -30,7 +30,7 @@ def _cdfs(axes: Any, season: xr.Dataset) -> None:
     for name in ("pearson", "mallows_2d", "mallows_1d"):
         model = season["model_cdf"].sel(estimator=name)
         axes.plot(season["cdf_amount"], model, color=_COLOURS[name], linewidth=1, label=name)
-    axes.set(xlabel=f"rain (mm), given a forecast above {season['condition'].item():.3g} mm", ylabel="probability")
+    axes.set(xlabel=f"rain (mm); forecast > {season['condition'].item():.3g} mm", ylabel="probability")
 
 
 _FIGURES: tuple[tuple[str, str, str, Any], ...] = (
