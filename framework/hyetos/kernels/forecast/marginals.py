@@ -6,6 +6,7 @@ exceedance, so that a normal score stays finite for any amount.
 
 import math
 
+from hyetos.kernels.extremes.gev_fit import l_moments
 from hyetos.kernels.jit import inner
 from hyetos.kernels.special import scipy_special
 from hyetos.kernels.types import Floats
@@ -63,19 +64,6 @@ def amount_of(score: float, marginal: Floats, log_share: float) -> float:
 
 
 @inner
-def lmoments(ordered: Floats) -> tuple[float, float, float]:
-    """The first three sample L-moments of three or more ascending values."""
-    n = ordered.size
-    b0 = b1 = b2 = 0.0
-    for i in range(n):
-        b0 += ordered[i]
-        b1 += ordered[i] * i
-        b2 += ordered[i] * i * (i - 1.0)
-    b0, b1, b2 = b0 / n, b1 / (n * (n - 1.0)), b2 / (n * (n - 1.0) * (n - 2.0))
-    return b0, 2.0 * b1 - b0, 6.0 * b2 - 6.0 * b1 + b0
-
-
-@inner
 def _ratio(family: float, shape: float, skewness: bool) -> float:
     """L-skewness, or else the L-variation of the excess over the location. Both fall as the shape grows."""
     if family == WEIBULL:
@@ -118,8 +106,8 @@ def fit_marginal(ordered: Floats, family: float, fewest: int, marginal: Floats) 
             total += ordered[i]
         marginal[2] = total / n
         return False
-    mean, spread, third = lmoments(ordered)
-    shape = _shape(family, third / spread, True)
+    mean, spread, skewness = l_moments(ordered)
+    shape = _shape(family, skewness, True)
     location = mean - spread / _ratio(family, shape, False)
     following = 1
     while ordered[following] <= ordered[0] * (1.0 + 1e-6):
