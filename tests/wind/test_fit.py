@@ -125,7 +125,7 @@ def test_grids_are_read_whatever_their_names_order_and_units(fields):
         bare.rename(y="lat", x="lon").assign_coords(lat=latitude, lon=longitude).isel(lat=backwards).transpose(),
         bare.rename(y="j", x="i").assign_coords(latitude=("j", latitude), longitude=("i", longitude)),
         field.assign_coords(in_km).isel(x=backwards).transpose("x", "y"),
-        bare.rename(y="a", x="b").assign_coords(a=2000 * np.arange(70), b=2000 * np.arange(80)),
+        bare.rename(y="a", x="b").assign_coords(a=2000 * np.arange(70), b=2000 * np.arange(80)).expand_dims("time", 2),
         field.assign({name: (field[name] * 3.6).assign_attrs(units="km/h") for name in "uv"}).assign_coords(in_km),
     ):
         close(wind.fit(variant, lags=7), expected, [*SHAPE, "sigma_psi"])

@@ -105,7 +105,7 @@ def test_a_grid_is_reproduced_and_its_bands_cover_the_truth():
     fields = wind.simulate(shape=(50, 56), realizations=2, **MODEL).compute()
     observed = fields[["u", "v"]].where(abs(fields["x"] - 20) + abs(fields["y"] - 20) > 6)
     parts = ["u_rotational", "u_divergent"]
-    result = wind.krige(observed, variables=[*SIX, *parts], samples=1, **MODEL).compute()
+    result = wind.krige(observed, variables=[*SIX, *parts], samples=1, error_samples=50, **MODEL).compute()
     for name in ("u", "u_sample"):
         assert abs(result[name] - observed["u"]).max() < 1e-6
     assert abs(result["u_rotational"] + result["u_divergent"] - result["u"]).max() < 1e-9
@@ -132,6 +132,11 @@ def test_two_observations_at_one_place_are_averaged():
         observed["x"][1] += shift
         result = wind.krige(observed, targets=observed, **MODEL)
         np.testing.assert_allclose(result["u"], [1.5, 1.5, 0], atol=1e-3)
+
+
+def test_observations_that_contradict_the_model_are_flagged(truth):
+    observed = stations(truth, 30)[["u", "v"]] * xr.DataArray([1, 30], dims="realization")
+    assert words(wind.krige(observed, shape=2, **MODEL)["status"]) == ["ok", "large_misfit"]
 
 
 def test_a_large_target_grid_is_worked_in_small_parts(truth):

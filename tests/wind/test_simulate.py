@@ -109,10 +109,22 @@ def test_the_factor_is_computed_once(monkeypatch):
     assert len(calls) == 1
 
 
-def test_names_are_the_same_in_another_process():
-    code = "import hyetos; print(hyetos.wind.simulate(realizations=9)['u'].data.name)"
-    name = subprocess.check_output([sys.executable, "-c", code], text=True).strip()
-    assert name == wind.simulate(realizations=9)["u"].data.name != wind.simulate(realizations=9, rho=0.1)["u"].data.name
+NAMES = """
+from hyetos import wind
+fields = wind.simulate(shape=60, realizations=9, variables=["u", "v"], rho={})
+fitted = wind.fit(wind.homogenize(wind.anomalies(fields)), bootstrap=2)
+results = fields, fitted, wind.krige(fields, fitted, samples=1)
+names = [array.data.name for result in results for array in result.values()]
+"""
+
+
+def test_task_names_are_the_same_in_another_process_and_differ_with_the_model():
+    same, other = {}, {}
+    exec(NAMES.format(0), same)
+    exec(NAMES.format(0.1), other)
+    printed = subprocess.check_output([sys.executable, "-c", NAMES.format(0) + "print(*names)"], text=True)
+    assert printed.split() == same["names"]
+    assert not set(same["names"]) & set(other["names"])
 
 
 def test_an_impossible_torus_is_refused():

@@ -17,7 +17,7 @@ steps:
   - task: wind.fit
     input: wind.zarr
     output: wind_fit.zarr
-    options: {{lags: 15, pool: true, bootstrap: 10}}
+    options: {{lags: 15, pool: true}}
 """
 
 
@@ -27,8 +27,5 @@ def prepare(folder: Path) -> str:
 
 def compare(folder: Path) -> tuple[str, pd.DataFrame]:
     fitted = open_result(folder / "wind_fit.zarr").compute()
-    rows = [
-        (name, truth, float(fitted[name]), float(fitted["standard_error"].loc[name])) for name, truth in _TRUTH.items()
-    ]
-    table = pd.DataFrame(rows, columns=["parameter", "truth", "fitted", "standard error"])
-    return "the model of 8 simulated fields, with bootstrap errors", table
+    rows = [(name, truth, float(fitted[name])) for name, truth in _TRUTH.items()]
+    return "the model of 8 simulated fields", pd.DataFrame(rows, columns=["parameter", "truth", "fitted"])

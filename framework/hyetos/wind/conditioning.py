@@ -14,10 +14,11 @@ from hyetos.wind.model import Parameters
 from hyetos.wind.operators import Operator
 from hyetos.wind.scattered import MOST_VALUES, Problem, Scattered
 
-MEANINGS = (*status.MEANINGS, "no_model", "too_rough")
-NO_MODEL, TOO_ROUGH = range(len(status.MEANINGS), len(MEANINGS))
+MEANINGS = (*status.MEANINGS, "no_model", "too_rough", "large_misfit")
+NO_MODEL, TOO_ROUGH, LARGE_MISFIT = range(len(status.MEANINGS), len(MEANINGS))
 MODEL = ("nu", "r1", "r2", "theta", "sigma_psi", "sigma_chi", "rho", "nugget", "mean_u", "mean_v")
 ERROR = "_standard_error"
+_MOST_MISFIT = 100  # the standard errors are then about ten times too small
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def solve(number: int, parameters: Floats, *fields: Floats, request: Request) ->
         solver = Lattice(problem, values, request.steps, request.random)
     if not math.isfinite(solver.misfit):
         return Solved(names, means, count, status.NOT_CONVERGED)
-    return Solved(names, means, count, status.OK, solver)
+    return Solved(names, means, count, LARGE_MISFIT if solver.misfit > _MOST_MISFIT else status.OK, solver)
 
 
 def squared_errors(solved: Solved, samples: range) -> tuple[int, Any]:
@@ -118,4 +119,5 @@ def sample(solved: Solved, part: tuple[range, tuple[Floats, Floats]]) -> dict[st
 
 def outcome(solved: Solved, _: None) -> dict[str, float]:
     misfit = solved.solver.misfit if solved.solver else math.nan
-    return {"status": solved.verdict, "misfit": misfit, "values_used": solved.count}
+    means = {f"mean_{name}": value for name, value in solved.means.items()}
+    return {"status": solved.verdict, "misfit": misfit, "values_used": solved.count, **means}

@@ -30,7 +30,7 @@ from hyetos.kernels.wind.spectra import colour, take_roots
 from hyetos.wind.operators import Operator
 from hyetos.wind.potentials import Pairs, Potentials
 
-MOST_BYTES = 4 * 2**30  # of a factor
+MOST_BYTES = 2 * 2**30  # of a factor
 _ROUNDING = 1e-3  # the share of the tolerance that the square roots may lose
 _BLOCK, _NOISE = 2**16, 2**13  # lags, and pairs of random numbers, at a time
 

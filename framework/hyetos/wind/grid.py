@@ -99,9 +99,10 @@ def horizontal_dims(field: xr.DataArray) -> tuple[Hashable, Hashable]:
         rises = [abs(float(where[0][{dim: -1}].mean() - where[0][{dim: 0}].mean())) for dim in (first, second)]
         return (second, first) if rises[0] < 1e-3 * rises[1] else (first, second)
     cut = any(coord.ndim == 0 for coord in [*(field[name] for name in named if name is not None), *(where or ())])
-    if cut or field.ndim < 2 or any(dim in REPEATS or field[dim].dtype.kind not in "fiu" for dim in field.dims[-2:]):
+    dims = [dim for dim in field.dims if dim not in REPEATS and field[dim].dtype.kind in "fiu"]
+    if cut or len(dims) < 2:
         raise InputError(f"found no grid among the dimensions {listed(field.dims)}; name its two dimensions y and x")
-    return field.dims[-2], field.dims[-1]
+    return dims[-2], dims[-1]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
@@ -22,15 +22,16 @@ from hyetos.wind.grid import Spacing, in_si_units
 from hyetos.wind.operators import WIND
 from hyetos.wind.sites import Network, Sites, with_positions
 
-_PLACES_PER_CHUNK, _SAMPLES_PER_CHUNK, _ERRORS_PER_TASK, _DEFAULT_SHAPE = 2**16, 10, 5, (100, 100)
+_PLACES_PER_CHUNK, _SAMPLES_PER_CHUNK, _ERROR_TASKS, _DEFAULT_SHAPE = 2**16, 10, 10, (100, 100)
 _PARAMETERS = MODEL[:7]
-Wanted = Literal[m.Name, "u_rotational", "v_rotational", "u_divergent", "v_divergent"]
 _Noise = Annotated[float, Field(ge=0, le=1e30)]
 _AS_SIMULATE = Field(description="Of the model, as in wind.simulate, where there is no fit.")
 _OUTCOMES: dict[str, tuple[Any, dict[str, Any]]] = {
     "status": (np.int8, flag_attrs("outcome of the kriging", conditioning.MEANINGS)),
     "misfit": (float, {"long_name": "mean square of the whitened observations; 1 if the model fits", "units": "1"}),
     "values_used": (np.int64, {"long_name": "observed values", "units": "1"}),
+    "mean_u": (float, {"long_name": "mean of u, which is neither rotational nor divergent", "units": "m s-1"}),
+    "mean_v": (float, {"long_name": "mean of v, which is neither rotational nor divergent", "units": "m s-1"}),
 }
 
 
@@ -129,7 +130,7 @@ def _assemble(
     shape, whole = sites.shape, request.steps is not None
     rows = cut(shape[0], shape[0] if whole else max(_PLACES_PER_CHUNK // math.prod(shape[1:]), 1))
     places, chunks = [sites.rows(part) for part in rows], [[len(part) for part in rows], *([n] for n in shape[1:])]
-    parts = cut(error_samples, _ERRORS_PER_TASK) if whole else []
+    parts = cut(error_samples, max(math.ceil(error_samples / _ERROR_TASKS), 1)) if whole else []
     squares = graph.stage("errors", conditioning.squared_errors, parts) if parts else None
     estimated = graph.stage("krige", conditioning.estimate, places, after=squares)
     draws = cut(samples, 1 if whole else _SAMPLES_PER_CHUNK)
@@ -161,7 +162,7 @@ def krige(
     ] = None,
     *,
     variables: Annotated[
-        Sequence[Wanted] | None, Field(min_length=1, description="By default, those of the six that surely exist.")
+        Sequence[m.Name] | None, Field(min_length=1, description="By default, those of the six that surely exist.")
     ] = None,
     nu: Annotated[m.Nu | None, _AS_SIMULATE] = None,
     r1: Annotated[m.R1 | None, _AS_SIMULATE] = None,
@@ -185,8 +186,11 @@ def krige(
     derivatives: m.Derivatives = "point",
     samples: Annotated[int, Field(ge=0, le=10**6, description="Conditional simulations to draw.")] = 0,
     error_samples: Annotated[
-        int, Field(ge=0, le=10**5, description="Simulations behind a large grid's standard errors; 0 for no errors.")
-    ] = 50,
+        int | None,
+        Field(
+            ge=0, le=10**5, description="Simulations behind a large grid's errors: 50 to 200 by default, 0 for none."
+        ),
+    ] = None,
     seed: m.Seed = 0,
 ) -> xr.Dataset:
     """Estimate wind, potentials, vorticity and divergence from observations of any of them, with standard errors.
@@ -211,6 +215,8 @@ def krige(
     most, least = (math.inf, 2.0) if fitted is not None else [float(model[0])] * 2
     observed = m.choose(list(map(str, data)), most, cell)
     wanted = m.choose(variables, most if variables else least, cell)
+    if error_samples is None:
+        error_samples = min(max(4_000_000 // math.prod(sites.shape), 50), 200)
     where, random = network.sites, bool(samples or error_samples)
     request = Request(observed, wanted, _noise(noise, list(observed)), where.y, where.x, steps, random, seed)
     size = math.prod(where.shape) * len(observed)

@@ -13,7 +13,9 @@ from hyetos.options import Options
 from hyetos.wind.operators import PARTS, WIND, Operator, cell_derivatives
 from hyetos.wind.potentials import Component, Potentials
 
-Name = Literal["psi", "chi", "u", "v", "vorticity", "divergence"]
+Name = Literal[
+    "psi", "chi", "u", "v", "vorticity", "divergence", "u_rotational", "v_rotational", "u_divergent", "v_divergent"
+]
 Model = Annotated[Literal["matern", "daley"], Field(description="Matérn potentials, or Daley's Gaussian ones.")]
 Nu = Annotated[float, Field(gt=0, le=500, description="Smoothness: wind needs more than 1, vorticity more than 2.")]
 R1 = Annotated[float, Field(ge=1e-30, le=1e30, description="Inverse correlation length along the direction theta.")]

@@ -16,6 +16,7 @@ from hyetos.wind import covariance, simulate
 from hyetos.wind.conditioning import ERROR, MODEL
 from hyetos.wind.grid import MOST_DISTORTION
 from hyetos.wind.model import ATTRS
+from hyetos.wind.operators import PARTS
 
 _BOXES = ("nu", "ratio", "rho", "r1", "r2", "theta")
 _ARROWS = " Arrows show the rotational wind with the streamfunction and the divergent wind with the velocity potential"
@@ -64,6 +65,8 @@ def _correlations(field: xr.Dataset, model: dict[str, Any] | None) -> Any:
             drawn = axes.pcolormesh(x, y, row[column], cmap="RdBu_r", vmin=-limit, vmax=limit)
             axes.set(title=f"{pair}, {label}", xlabel=f"lag along x{unit}", ylabel=f"lag along y{unit}", aspect="equal")
             axes.grid(False)
+            axes.locator_params(nbins=4)
+            axes.label_outer()
         figure.colorbar(drawn, ax=grid[column::3], location="bottom", shrink=0.8)
     return figure
 
@@ -82,15 +85,17 @@ def _boxes(values: dict[str, Any], marks: xr.Dataset | None) -> Any:
 
 
 def _fitted_realization(result: xr.Dataset, model: dict[str, Any]) -> Iterator[Section]:
-    shape = [min(size, 64) for size in result.attrs["grid_shape"]]
+    shape, shown = [min(size, 50) for size in result.attrs["grid_shape"]], ["psi", "chi", "vorticity", "divergence"]
+    model = model | {"variables": [*shown, *PARTS]}
     try:
         fields = simulate(
             shape=shape, spacing=result.attrs["grid_spacing"], derivatives="cell", tolerance=0.01, **model
         )
     except InputError:  # a range far beyond the grid
         return
-    text = "Drawn from the fitted model, without its nugget. Vorticity and divergence are centred differences."
-    figure = field_maps(fields.isel(realization=0), list(fields), in_metres=result["lag_x"].attrs["units"] == "m")
+    text = "Drawn from the fitted model, without its nugget. Vorticity and divergence are centred differences. "
+    text += "Arrows show the rotational wind on the left, and the divergent wind on the right."
+    figure = field_maps(fields.isel(realization=0), shown, in_metres=result["lag_x"].attrs["units"] == "m")
     yield Section("A field like yours", text, figure)
 
 
@@ -103,7 +108,7 @@ def _fit(result: xr.Dataset) -> Iterator[Section]:
     yield Section("Correlations", text, _correlations(field, model), warning=_warning(result, flagged))
     if "bootstrap_estimate" in field and model:
         values = dict(zip(field["parameter"].values, field["bootstrap_estimate"].values.T, strict=True))
-        text = f"Estimates from {field.sizes['sample']} fields drawn from the fitted model, whose values are the lines."
+        text = f"Estimates from {field.sizes['sample']} samples of the fitted model, whose values are in blue."
         text += " They show the sampling error if the model is true, not the error of the model." + which
         yield Section("Parametric bootstrap", text, _boxes(values, field))
     if int(np.isfinite(result["nu"]).sum()) > 2:
@@ -119,7 +124,7 @@ def _krige(result: xr.Dataset) -> Iterator[Section]:
     doubt = f"The misfit is {misfit:.3g}, not near 1: the model does not describe these observations well, so the "
     doubt += f"standard errors may be off by a factor of about {math.sqrt(misfit):.2g}."
     warning = _warning(result, doubt if field["values_used"] >= 30 and (misfit < 0.5 or misfit > 2) else "")
-    if field["status"] != OK or len(site_dims(field[names[0]])) > 2:
+    if math.isnan(misfit) or len(site_dims(field[names[0]])) > 2:
         yield Section("Estimates", warning=warning)
         return
     yield Section("Estimates", (which + _ARROWS).strip(), field_maps(field, names), warning=warning)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from hyetos.report.sections import panels, thinned
 from hyetos.wind.grid import Grid, in_degrees
+from hyetos.wind.operators import PARTS
 from hyetos.wind.sites import position_pairs
 
 _ARROWS = 20
@@ -47,6 +48,8 @@ def _spread(array: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
 def field_maps(fields: xr.Dataset, names: Sequence[Hashable], *, signed: bool = True, in_metres: bool = True) -> Any:
     """A panel for each name. Signed fields get a colour scale about 0, and arrows."""
     fields, y, x = _axes_of(fields, names[0])
+    arrows = [name for name in ("u", "v", *PARTS) if signed and name in fields]
+    fields = fields[list(dict.fromkeys([*names, *arrows]))].compute()
     labels = [f"{c.name}" + (f" ({c.attrs['units']})" if "units" in c.attrs and in_metres else "") for c in (x, y)]
     if geographic := in_degrees(y):
         x = x.copy(data=np.unwrap(x.values, period=360)) if x.dims != y.dims else x
@@ -66,6 +69,7 @@ def field_maps(fields: xr.Dataset, names: Sequence[Hashable], *, signed: bool = 
         axes.set(title=field.attrs.get("long_name", name), xlabel=labels[0], ylabel=labels[1])
         axes.set_aspect(aspect if 0.1 < tall < 10 else "auto")
         axes.grid(False)
+        axes.locator_params(nbins=5)
         parts = [part for part in (_PART.get(str(name), ""), "") if {f"u{part}", f"v{part}"} <= set(fields)]
         if signed and parts:
             _arrows(axes, fields[f"u{parts[0]}"], fields[f"v{parts[0]}"], y, x)
