@@ -69,6 +69,7 @@ def field_maps(fields: xr.Dataset, names: Sequence[Hashable], *, signed: bool = 
         axes.set(title=field.attrs.get("long_name", name), xlabel=labels[0], ylabel=labels[1])
         axes.set_aspect(aspect if 0.1 < tall < 10 else "auto")
         axes.grid(False)
+        axes.set_facecolor("0.85")  # gaps, and white points, stand out
         axes.locator_params(nbins=5)
         parts = [part for part in (_PART.get(str(name), ""), "") if {f"u{part}", f"v{part}"} <= set(fields)]
         if signed and parts:
