@@ -79,7 +79,9 @@ def main(data: str = os.environ.get("HYETOS_TEST_DATA", "../shared/data"), out: 
         print(ranking(squares, likelihood).to_string())
         if by == "month":
             print("\ngauges whose median month has NMAE < 0.10")
-            print((squares["nmae"].sel(model=list(TESTED)).median("month") < 0.1).sum("station").to_series().to_string())
+            print(
+                (squares["nmae"].sel(model=list(TESTED)).median("month") < 0.1).sum("station").to_series().to_string()
+            )
         points, table = relations(squares)
         print(f"\nFig. 9, by {by}\n{table}")
         print("report:", hyetos.report.html(folder / f"{by}_ls.zarr"))

@@ -40,7 +40,9 @@ def theirs(source: xr.DataArray, observed: xr.DataArray, historical: xr.DataArra
 
     source, observed, historical = (pr.assign_attrs(units="mm/d") for pr in (source, observed, historical))
     with warnings.catch_warnings(action="ignore"):
-        mapping = EmpiricalQuantileMapping.train(observed, historical, nquantiles=quantiles, kind="*", group="time.month")
+        mapping = EmpiricalQuantileMapping.train(
+            observed, historical, nquantiles=quantiles, kind="*", group="time.month"
+        )
         return mapping.adjust(source)
 
 

@@ -97,7 +97,6 @@ def _correct_series(series: Floats, index: Floats, verdict: Floats, *stored: Flo
         "beyond_training": np.count_nonzero(series > np.maximum(largest, TRACE), axis=1),
         "negative_amounts": count_negatives(series),
         "source_quantile": whole_year_quantiles(series, plan.compared),
-        "corrected_quantile": whole_year_quantiles(out, plan.compared),
     }
 
 
@@ -126,11 +125,8 @@ def _compared(index: Any, correction: xr.Dataset) -> slice:
 
 
 def _outputs(groups: Groups, dtype: Any) -> dict[str, Output]:
-    quantiles = {
-        f"{side}_quantile": Output(("probability",), {"long_name": f"{side} quantile", "units": "mm"}, np.float32)
-        for side in ("source", "corrected")
-    }
-    return quantiles | {
+    return {
+        "source_quantile": Output(("probability",), {"long_name": "source quantile", "units": "mm"}, np.float32),
         "pr": Output(("time",), RAIN_ATTRS, dtype),
         "status": Output(groups.dims, flag_attrs("outcome of the correction"), np.int8),
         "beyond_training": Output((), {"long_name": "amounts above any in training", "units": "1"}, np.int32),

@@ -5,13 +5,16 @@ import math
 from hyetos.kernels.jit import inner
 from hyetos.kernels.special import scipy_special
 
+_lower_share = scipy_special("gammainc", 2)
 _upper_share = scipy_special("gammaincc", 2)
 _inverse_upper_share = scipy_special("gammainccinv", 2)
 
 
 @inner
 def survival(amount: float, scale: float, shape: float) -> float:
-    return 1.0 if amount <= 0.0 else _upper_share(shape, amount / scale)
+    x = max(amount, 0.0) / scale
+    # Near 0 the lower share is many times as fast, and the difference still has its digits.
+    return 1.0 - _lower_share(shape, x) if x < 3.0 and shape > 1e-3 else _upper_share(shape, x)
 
 
 @inner

@@ -65,7 +65,11 @@ def _curves(result: xr.Dataset, places: Sequence[tuple[str, xr.Dataset]]) -> Sec
         wettest = int(np.argmax(place["wet_days"].values))
         for axes in (left, right):
             _draw_fit(axes, _group(place, wettest), names, as_period=axes is right)
-        left.set(title=f"{title} {labels[wettest]}".strip(), xlabel="rain (mm)", ylabel="probability of that or more")
+        left.set(
+            title=f"{title}, {labels[wettest]}".strip(", ") if len(labels) > 1 else title,
+            xlabel="rain (mm)",
+            ylabel="probability of that or more",
+        )
         right.set(xlabel="return period (days)", ylabel="rain (mm)")
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=min(len(names) + 1, 7))
     text = "As the paper's Fig. 2" + (", for the part of the year with most wet days." if len(labels) > 1 else ".")

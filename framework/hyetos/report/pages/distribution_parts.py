@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 
@@ -11,11 +12,9 @@ from hyetos.report.summary import place_label, sample_places
 
 
 def chosen_places(result: xr.Dataset, dims: Sequence[Hashable], most: int) -> list[tuple[str, xr.Dataset]]:
-    """Some places in memory, with their titles. They are read in one go, since a store has many small variables."""
+    """Some places in memory, with their titles."""
     chosen = sample_places(result, dims, most)
-    kept = {dim: sorted({index[dim] for index in chosen}) for dim in dims}
-    loaded = result.isel(kept).compute()
-    places = [loaded.isel({dim: kept[dim].index(at) for dim, at in index.items()}) for index in chosen]
+    places = dask.compute(*(result.isel(index) for index in chosen))
     return [(place_label(place, dims)[:44], place) for place in places]
 
 

@@ -24,11 +24,14 @@ def _root_axes(axes: Any, top: float) -> None:
 
 
 def _correct(result: xr.Dataset) -> list[Section]:
-    names, attrs = ["observed_quantile", "source_quantile", "corrected_quantile"], result.attrs
-    places = chosen_places(result[[*names, "status"]], place_dims(result["beyond_training"]), _MOST_PLOTS)
+    names, attrs = ["observed_quantile", "source_quantile"], result.attrs
+    compared = result[[*names, "pr", "status"]].sel(time=slice(attrs["compared_from"], attrs["compared_to"]))
+    places = chosen_places(compared, place_dims(result["beyond_training"]), _MOST_PLOTS)
     figure, grid = panels(len(places), height=3.4)
     for axes, (title, place) in zip(grid, places, strict=True):
-        observed, before, after = (place[name].values for name in names)
+        observed, before = (place[name].values for name in names)
+        rain = place["pr"].dropna("time").values
+        after = np.quantile(rain if rain.size else [np.nan], place["probability"].values, method="hazen")
         _root_axes(axes, np.nanmax([0, *observed, *before, *after]))
         axes.plot(np.sqrt(observed), np.sqrt(before), "o", color="C1", markersize=3.5, label="before")
         axes.plot(np.sqrt(observed), np.sqrt(after), "o", color="C0", markersize=3.5, label="after")
