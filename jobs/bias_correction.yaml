@@ -1,4 +1,5 @@
-# Train once, then correct any period. Put a model's files in place of the first source of each step.
+# Train a correction once, then apply it to any period: hyetos run jobs/bias_correction.yaml
+# The synthetic gauges stand in for the model too: name your model's files as `pr`.
 steps:
   - task: distribution.train_correction
     input: {pr: demo::stations, observed: demo::stations}

@@ -87,7 +87,8 @@ def main(data: str = os.environ.get("HYETOS_TEST_DATA", "../shared/data")) -> No
         change, raw = (statistics(each.sel(late))[1] / statistics(each.sel(early))[1] for each in (pr, whole))
         print(
             f"1950-2100, preserve_change={preserve}: {float(pr.min()):g} to {float(pr.max()):.1f} mm, "
-            f"{int(pr.isnull().sum())} gaps; mean of 2071-2100 over 1971-2000 {change.round(2)}, the model's {raw.round(2)}"
+            f"{int(pr.isnull().sum())} gaps; "
+            f"mean of 2071-2100 over 1971-2000 {change.round(2)}, the model's {raw.round(2)}"
         )
 
 

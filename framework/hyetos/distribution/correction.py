@@ -1,7 +1,7 @@
 """The task `distribution.correct`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -14,7 +14,7 @@ from hyetos.data.rain import RAIN_ATTRS, as_rain
 from hyetos.data.series import Output, flag_attrs, map_series, series_index
 from hyetos.distribution.fitting import NEGATIVES, Arrays, DryBelow, Seed, count_negatives, require_step
 from hyetos.distribution.groups import By, Groups, members
-from hyetos.distribution.periods import TrainingPeriod, check_training_period, steps_in
+from hyetos.distribution.periods import TrainingPeriod, check_training_period, month_span, month_text, steps_in
 from hyetos.distribution.quantiles import Sample, Table
 from hyetos.distribution.stored import matched
 from hyetos.distribution.training import (
@@ -73,11 +73,11 @@ def _mapped(series: Floats, keys: Ints, table: Table, part: slice, plan: _Plan) 
 
 
 def _following(series: Floats, keys: Ints, table: Table, plan: _Plan) -> Floats:
-    out, trained = np.empty(series.shape), ~np.isnan(table.largest)
-    known = Table(np.nan_to_num(table.chances), table.source, table.observed, table.largest, table.ties)
+    out, untrained = np.empty(series.shape), np.isnan(table.largest)
+    table = replace(table, chances=np.nan_to_num(table.chances))
     for part, window in plan.windows or ():
-        changed = known.following(Sample.of(series, window, TRACE, plan.model, plan.dry_below), plan.dry_below)
-        changed.source[~trained] = np.nan
+        changed = table.following(Sample.of(series, window, TRACE, plan.model, plan.dry_below), plan.dry_below)
+        changed.source[untrained] = np.nan
         out[:, part] = _mapped(series, keys, changed, part, plan)
     out[out < at_least(plan.dry_below)] = 0  # between a dry knot and a wet one
     return out
@@ -182,5 +182,5 @@ def correct(
         pr=result["pr"].transpose(*pr.dims), observed_quantile=correction["observed_quantile"].variable
     )
     kept = {key: correction.attrs[key] for key in ("grouped_by", "time_step", *_SPAN)}
-    first, last = (f"{time.year:04}-{time.month:02}" for time in (index[compared.start], index[compared.stop - 1]))
+    first, last = map(month_text, month_span(pr["time"][compared]))
     return result.assign_attrs(kept, compared_from=first, compared_to=last)

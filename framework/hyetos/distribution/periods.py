@@ -44,8 +44,8 @@ def steps_in(index: Any, span: tuple[int, int]) -> slice:
     return slice(*np.clip(steps, 0, len(index)).tolist())
 
 
-def span_text(span: tuple[int, int]) -> str:
-    return " to ".join(f"{month // 12:04}-{month % 12 + 1:02}" for month in span)
+def month_text(month: int) -> str:
+    return f"{month // 12:04}-{month % 12 + 1:02}"
 
 
 def in_common(source: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
@@ -53,8 +53,9 @@ def in_common(source: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArra
     spans = month_span(source), month_span(observed)
     shared = max(spans[0][0], spans[1][0]), min(spans[0][1], spans[1][1])
     if 2 * (shared[1] - shared[0] + 1) < min(last - first + 1 for first, last in spans):
+        own, other = (" to ".join(map(month_text, span)) for span in spans)
         warnings.warn(
-            f"the source ({span_text(spans[0])}) and the observations ({span_text(spans[1])}) share little or no time, "
+            f"the source ({own}) and the observations ({other}) share little or no time, "
             "so any change of climate between them is removed as if it were bias; to keep it, train on the source's "
             "run for the observed years (historical)",
             DataWarning,

@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from hyetos.data.chunks import BLOCK_BYTES
 from hyetos.data.rain import as_rain
 from hyetos.data.series import Output, flag_attrs, map_series
 from hyetos.distribution.fitting import Arrays, DryBelow, require_step, time_step
 from hyetos.distribution.groups import By, Groups, members
 from hyetos.distribution.models import Name
-from hyetos.distribution.periods import TrainingPeriod, check_training_period, in_common, month_span, within
+from hyetos.distribution.periods import TrainingPeriod, check_training_period, in_common, month_span, month_text, within
 from hyetos.distribution.quantiles import TAIL_DAYS, Sample, Table
 from hyetos.distribution.records import Records
 from hyetos.distribution.stored import matched
@@ -39,6 +40,7 @@ _FEWEST_DAYS = 20
 
 
 def whole_year_quantiles(series: Floats, part: slice = slice(None)) -> Floats:
+    """For the report."""
     return Records.of(series, np.arange(series.shape[1])[None, part], TRACE).quantiles(1 - PROBABILITIES)
 
 
@@ -98,8 +100,9 @@ def train_correction(
     }
     coords = {"knot": np.arange(KNOTS), "edge": np.arange(2), "probability": PROBABILITY, **groups.coords}
     function = partial(_train_series, tables=(first, second), groups=groups, model=model, dry_below=dry_below)
-    result = map_series(function, [(pr, ["time"]), (observed, ["time"])], outputs, coords)
-    months = [f"{month // 12:04}-{month % 12 + 1:02}" for month in month_span(pr)]
+    most = BLOCK_BYTES // (3 * 8 * KNOTS * groups.count)  # the tables of a short record are larger than it is
+    result = map_series(function, [(pr, ["time"]), (observed, ["time"])], outputs, coords, series_per_block=most)
+    months = [month_text(month) for month in month_span(pr)]
     return result.assign_attrs(
         grouped_by=by, time_step=time_step(observed), trained_from=months[0], trained_to=months[1]
     )

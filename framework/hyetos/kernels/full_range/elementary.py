@@ -23,7 +23,7 @@ def _reinterpreter(source: Any, target: Any) -> Any:
     return numba.extending.intrinsic(cast)
 
 
-_bits = _reinterpreter(numba.float64, numba.int64)
+bits_of = _reinterpreter(numba.float64, numba.int64)
 _from_bits = _reinterpreter(numba.int64, numba.float64)
 
 
@@ -47,13 +47,13 @@ def exp(x: float) -> float:
     x = -300.0 if x < -300.0 else 300.0 if x > 300.0 else x
     shifted = x * 1.4426950408889634 + _ROUND
     n = shifted - _ROUND
-    return _polynomial(x - n * _LN2_HIGH - n * _LN2_LOW, _EXP_SERIES) * _from_bits((_bits(shifted) + 1023) << 52)
+    return _polynomial(x - n * _LN2_HIGH - n * _LN2_LOW, _EXP_SERIES) * _from_bits((bits_of(shifted) + 1023) << 52)
 
 
 @inner
 def log(x: float) -> float:
     """For positive, finite, normal numbers only."""
-    n = (_bits(x) - _ROOT_HALF_BITS) >> 52
-    mantissa = _from_bits(_bits(x) - (n << 52))
+    n = (bits_of(x) - _ROOT_HALF_BITS) >> 52
+    mantissa = _from_bits(bits_of(x) - (n << 52))
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    return s * _polynomial(s * s, _ATANH_SERIES) + (_from_bits(_bits(_ROUND) + n) - _ROUND) * 0.6931471805599453
+    return s * _polynomial(s * s, _ATANH_SERIES) + (_from_bits(bits_of(_ROUND) + n) - _ROUND) * 0.6931471805599453

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hyetos.kernels.amounts import is_rejected
+from hyetos.kernels.full_range.elementary import bits_of
 from hyetos.kernels.jit import inner, kernel
 from hyetos.kernels.types import Floats, Ints
 
@@ -12,7 +13,7 @@ _LOWEST = (1023 - 17) << 21  # the key of 2^-17 mm; three digits reach from ther
 
 @inner
 def _digit(amount: float, place: int) -> np.uintp:
-    key: int = min((np.float64(amount).view(np.int64) >> 31) - _LOWEST, DIGITS**3 - 1)  # type: ignore[assignment]
+    key = min((bits_of(amount) >> 31) - _LOWEST, DIGITS**3 - 1)
     return np.uintp(key >> 9 * place & DIGITS - 1)
 
 
