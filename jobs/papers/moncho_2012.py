@@ -82,9 +82,9 @@ def main(data: str = os.environ.get("HYETOS_TEST_DATA", "../shared/data"), out: 
             print(
                 (squares["nmae"].sel(model=list(TESTED)).median("month") < 0.1).sum("station").to_series().to_string()
             )
+        points, table = relations(squares)
+        print(f"\nFig. 9, by {by}\n{table}")
         print("report:", hyetos.report.html(folder / f"{by}_ls.zarr"))
-    points, table = relations(squares)
-    print(f"\nFig. 9, for the yearly fits\n{table}")
     draw_relations(points, folder / "figure_9.png")
     tests = stored(hyetos.distribution.fit(pr, models=TESTED[:2], bootstrap=99), folder / "tests.zarr")
     print("\nshare of the gauge-months that are not rejected at 5 %")
