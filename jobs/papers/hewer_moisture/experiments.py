@@ -79,17 +79,20 @@ def rotation(replicates: int) -> xr.Dataset:
     The threshold only shifts the tail. It is 0 here, since otherwise the log-normal model rains in under 5 % of the
     values from r = 0.8 on.
     """
-
-    def study(model: str, r: float) -> xr.DataArray:
-        batches = []
-        for seed, done in enumerate(range(0, replicates, 100)):
-            size = min(replicates - done, 100) * 100_000
-            values = moisture.sample(model=model, sigma_psi=r, sigma_chi=1 - r, threshold=0, size=size, seed=seed)
-            batches.append(shapes(values["pr"].values.reshape(-1, 100_000)))
-        return xr.concat(batches, "replicate")
-
     ratios = (0.0, 0.2, 0.4, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1.0)
-    return along("model", TWO_MODELS, lambda model: along("r", ratios, lambda r: study(model, r))).to_dataset()
+
+    def batch(model: str, seed: int, count: int) -> xr.DataArray:
+        """Wind and divergence at a point are independent, so one draw, rescaled, serves every r."""
+        terms = ["advection_term", "divergence_term"]
+        drawn = moisture.sample(model=model, size=count * 100_000, seed=seed, variables=terms).compute()
+        advection, divergence = (drawn[name].values.reshape(count, -1) for name in terms)
+        return along("r", ratios, lambda r: shapes(np.hypot(r, 1 - r) / 2**0.5 * advection + (1 - r) * divergence))
+
+    def study(model: str) -> xr.DataArray:
+        starts = range(0, replicates, 40)
+        return xr.concat([batch(model, start, min(replicates - start, 40)) for start in starts], "replicate")
+
+    return along("model", TWO_MODELS, study).to_dataset()
 
 
 def bootstrap(summary: xr.Dataset, replicates: int) -> xr.Dataset:
