@@ -80,10 +80,11 @@ def test_descending_rows_and_other_units_give_the_same_rain():
 
 def test_one_bad_case_gets_a_status():
     good = truth("lognormal", (3, 3))[OBSERVED]
-    cases = xr.concat([good, good * np.nan, -good], "case")
+    cases = xr.concat([good, good * np.nan, -good], "time").assign_coords(time=xr.date_range("2001", periods=3))
     result = moisture.condition(cases, model="lognormal").compute()
     assert words(result["status"]) == ["ok", "no_data", "humidity_not_positive"]
     assert result["pr"].notnull().all(["realization", "y", "x"]).values.tolist() == [True, False, False]
+    assert moisture.tails(result)["fields_used"].isel(area=0).values.tolist() == [1, 0, 0]
 
 
 def test_it_is_lazy_and_the_same_everywhere(no_compute, client):

@@ -176,6 +176,8 @@ def test_uneven_cells_get_a_warning():
         (lambda pr: pr, {"sides": [5]}, "sides up to 4"),
         (lambda pr: pr, {"lags": [6]}, "lags up to 5"),
         (lambda pr: pr, {"threshold": 1}, "threshold cannot be set"),
+        (moisture.summarize, {"bbox": (0, 59, 1, 61)}, "cannot be cut"),
+        (moisture.summarize, {"period": ("1981-01-01", "1981-01-09")}, "cannot be cut"),
         (moisture.summarize, {"sides": [2]}, "moisture.summarize"),
     ],
 )

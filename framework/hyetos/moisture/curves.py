@@ -10,6 +10,7 @@ import xarray as xr
 from pydantic import Field
 
 from hyetos.data.series import Output, flag_attrs, map_series
+from hyetos.errors import InputError
 from hyetos.kernels.amounts import above
 from hyetos.kernels.types import Floats, Ints
 from hyetos.moisture.estimators import MEANINGS, Sample, extremal_coefficients
@@ -128,6 +129,15 @@ def _curves(summary: xr.Dataset, wanted: _Wanted) -> xr.Dataset:
     )
 
 
+def _whole(summary: xr.Dataset) -> xr.Dataset:
+    """A box would cut only the maps of a summary, and a period everything but the maps."""
+    if "pointwise_maximum" in summary:
+        shape = [summary.sizes.get(summary.attrs["field_dimension"]), *summary["pointwise_maximum"].shape[-2:]]
+        if shape != list(summary.attrs.get("summarized_shape", shape)):
+            raise InputError("a summary cannot be cut to fewer fields or cells; give period and bbox to summarize")
+    return summary
+
+
 @task(
     "moisture.tails",
     headline=("gpd_shape", "gpd_shape_lower", "gpd_shape_upper", "wet_share", "status"),
@@ -156,7 +166,7 @@ def tails(
     if isinstance(pr, xr.Dataset) and pr.attrs.get("hyetos_task") == "moisture.summarize":
         settled = [field.name for group in (Reduction, Fields, Budget) for field in fields(group)]
         refuse_options(tails, options, settled, "the summary has settled that; give it to moisture.summarize")
-        summary = pr
+        summary = _whole(pr)
     else:
         summary = summary_of(pr, options, tails)
     wanted = _Wanted(

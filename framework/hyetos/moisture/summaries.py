@@ -73,7 +73,8 @@ def _as_fields(data: xr.DataArray | xr.Dataset) -> tuple[xr.DataArray, Hashable]
     pr = data["pr"] if isinstance(data, xr.Dataset) else data
     if not pr.size:
         raise InputError("the input holds no fields; check the selection")
-    if calendars.time_dimension(pr) is not None:
+    simulated = "realization" in pr.dims and pr.attrs.get("units", "1") == "1"
+    if calendars.time_dimension(pr) is not None and not simulated:
         return as_rain(pr), "time"
     along = next((dim for dim in ("sample", "realization", "time", "member") if dim in pr.dims), None)
     if along is None and pr.ndim > 2:
@@ -166,7 +167,7 @@ def summary_of(data: xr.DataArray | xr.Dataset | None, options: Mapping[str, Any
     maxima.attrs = {"long_name": "largest rain in the first n fields"} | units
     summary = summary.assign(pointwise_maximum=maxima).assign_coords(n=("n", blocks, {"long_name": "fields"}))
     kept = {key: value for key, value in data.attrs.items() if key.startswith("embedding_")}
-    return summary.assign_attrs(kept, field_dimension=along)
+    return summary.assign_attrs(kept, field_dimension=along, summarized_shape=[count, *grid.shape])
 
 
 @task("moisture.summarize", check=check_models)
