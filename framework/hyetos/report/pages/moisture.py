@@ -86,7 +86,8 @@ def _sample(result: xr.Dataset) -> list[Section]:
 def _curve(axes: Any, place: xr.Dataset, name: str, along: str, label: str, color: str) -> None:
     x, middle, lower, upper = (place[key].values for key in (along, name, f"{name}_lower", f"{name}_upper"))
     if axes.get_yscale() == "log":
-        middle, lower, upper = (np.where(values > 0, values, np.nan) for values in (middle, lower, upper))
+        middle, upper = (np.where(values > 0, values, np.nan) for values in (middle, upper))
+        lower = np.maximum(lower, np.fmin.reduce(middle) / 300)  # a band from 0 runs off the bottom
     if np.isfinite(middle).any():
         if x[0] == 0:  # point values have no area to draw a band over
             axes.errorbar(x, middle, np.abs([middle - lower, upper - middle]), color=color, linestyle="")
