@@ -14,12 +14,11 @@ TERMS = ["advection_term", "divergence_term"]
 CORRELATED = {"nu": 3.5, "b": 1.3, "sigma_psi": 0.8, "sigma_chi": 1.4, "sigma_q": 0.6}
 CORRELATED |= {"rho_psi_chi": 0.3, "rho_psi_q": -0.4, "rho_chi_q": 0.5}
 SMALL = {"shape": (12, 10), "spacing": 0.8}
-# GPD shapes of the top 5 % of all values, of the wet ones, and of their squares, from a prototype in NumPy and SciPy.
-SHAPES = {"gaussian": (0.03, 0.01, 0.26), "lognormal": (0.32, 0.26, 0.69), "student": (0.13, 0.13, 0.43)}
+MODELS = ["gaussian", "lognormal", "student"]
 
 
 def check_marginal_law(model, linear, quadratic):
-    """Within the 99.9 % intervals, widened by the error and the rounding of the prototype's shapes."""
+    """The exact values lie within the 99.9 % intervals."""
     wanted = {"probabilities": [0.99], "confidence": 0.999}
     results = [
         moisture.tails(linear, **wanted),
@@ -28,18 +27,18 @@ def check_marginal_law(model, linear, quadratic):
     results = [result.isel(area=0).squeeze() for result in results]
     assert results[0]["wet_share"] == pytest.approx(laws.survival(model, 0), abs=0.004)
     assert results[0]["areal_quantile_lower"] < laws.quantile(model, 0.99) < results[0]["areal_quantile_upper"]
-    for result, shape in zip(results, SHAPES[model.removeprefix("spatial_")], strict=True):
-        assert result["gpd_shape_lower"] - 0.02 < shape < result["gpd_shape_upper"] + 0.02
+    for result, shape in zip(results, laws.shapes(model.removeprefix("spatial_")), strict=True):
+        assert result["gpd_shape_lower"] < shape < result["gpd_shape_upper"]
         assert result["gpd_shape_upper"] - result["gpd_shape_lower"] < 0.25
 
 
-@pytest.mark.parametrize("model", SHAPES)
+@pytest.mark.parametrize("model", MODELS)
 def test_point_samples_have_the_marginal_law(model):
     linear = moisture.sample(model=model, size=10**6).compute()
     check_marginal_law(model, linear, moisture.sample(model=model, size=10**6, conversion="quadratic").compute())
 
 
-@pytest.mark.parametrize("model", [*SHAPES, "spatial_student"])
+@pytest.mark.parametrize("model", [*MODELS, "spatial_student"])
 def test_fields_have_the_marginal_law(model):
     linear = moisture.simulate(model=model, shape=(16, 16), spacing=2, realizations=1500)["pr"].compute()
     check_marginal_law(model, linear, linear**2)
@@ -68,7 +67,7 @@ def test_all_variances_and_correlations_are_those_of_equation_27(make):
     assert np.cov(values) / scale == pytest.approx(expected / scale, abs=0.015)
 
 
-@pytest.mark.parametrize("model", SHAPES)
+@pytest.mark.parametrize("model", MODELS)
 def test_the_terms_are_the_convergence_of_the_moisture_flux(model):
     options = CORRELATED | {"nu": 6, "shape": (30, 30), "spacing": (0.1, 0.08), "tolerance": 1e-6}
     field = moisture.simulate(model=model, variables=LATENT + TERMS, **options).compute()
@@ -77,7 +76,7 @@ def test_the_terms_are_the_convergence_of_the_moisture_flux(model):
     assert np.abs(misfit).max() < 0.03 * flux.std()
 
 
-@given(st.sampled_from(list(SHAPES)), st.floats(-1, 1), st.floats(0, 2), st.sampled_from([1, 2]), st.floats(0.1, 1))
+@given(st.sampled_from(MODELS), st.floats(-1, 1), st.floats(0, 2), st.sampled_from([1, 2]), st.floats(0.1, 1))
 def test_rain_is_the_converted_excess(model, evaporation, threshold, power, efficiency):
     options = {"evaporation": evaporation, "threshold": threshold, "efficiency": efficiency}
     conversion = "linear" if power == 1 else "quadratic"
