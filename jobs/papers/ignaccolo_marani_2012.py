@@ -69,7 +69,7 @@ def figure_3(pr, out):
         for period in (100, 1000):
             errors[title, period] = 100 * (table.loc[period] / truth[period == PERIODS] - 1)
     figure.axes[0].set_ylabel("-ln(-ln ζ)")
-    figure.axes[0].legend(frameon=False)
+    figure.axes[-1].legend(frameon=False, loc="lower right")
     figure.savefig(out / "ignaccolo_marani_fig3.png", dpi=90)
     print("Error of the median level in %, by return period", pd.DataFrame(errors).T.round(1).to_string(), sep="\n")
 

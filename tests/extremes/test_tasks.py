@@ -144,24 +144,25 @@ def test_idf_of_hourly_rain_in_florida(data):
 
 
 @pytest.mark.parametrize("varying", ["scale", "both"])
-def test_trend_maximizes_the_censored_likelihood(varying):
+def test_trend_maximizes_the_truncated_likelihood(varying):
     import statsmodels.api as sm
 
     pr = simulate(1, 30, factor=np.exp(0.02 * YEAR))[0]
     result = trend(pr, at=[1981], varying=varying).squeeze("at")
     wet, year = pr.values[pr > 0], pr["time"].dt.year.values[pr > 0] - 1981
     censor = np.sort(wet)[wet.size - wet.size // 2 - 1 :][:2].mean()
+    wet, year = wet[wet > censor], year[wet > censor]
 
     def deviance(point):
         law = stats.weibull_min(np.exp(point[0] + (varying == "both") * point[3] * year / 30))
         scale = np.exp(point[1] + point[2] * year / 30)
-        return -np.where(wet > censor, law.logpdf(wet / scale) - np.log(scale), law.logcdf(censor / scale)).sum()
+        return -(law.logpdf(wet / scale) - np.log(scale) - law.logsf(censor / scale)).sum()
 
     best = optimize.minimize(deviance, [0, 2, 0, 0]).x
     ours = [np.log(result["shape"]), np.log(result["scale"]), 30 * result["scale_slope"], 30 * result["shape_slope"]]
     np.testing.assert_allclose(ours, best, atol=1e-4)
     counts = sm.GLM(np.bincount(year), sm.add_constant(YEAR), sm.families.Poisson()).fit().params
-    np.testing.assert_allclose([np.log(result["wet_days"]), result["wet_days_slope"]], counts, rtol=1e-6)
+    np.testing.assert_allclose([np.log(result["heavy_days"]), result["heavy_days_slope"]], counts, rtol=1e-6)
 
 
 @pytest.mark.parametrize("varying", ["scale", "both"])
@@ -173,18 +174,25 @@ def test_the_trend_test_keeps_its_level_when_years_vary(varying):
 
 def test_trend_finds_a_dependence_on_a_covariate_and_the_level_at_a_chosen_value():
     warmth = np.random.default_rng(0).normal(size=30)
-    pr = simulate(40, 30, factor=np.exp(0.1 * warmth))
+    pr = simulate(40, 30, factor=np.exp(0.15 * warmth))
     covariate = xr.DataArray(warmth, {"year": 1981 + YEAR})
     result = trend(pr, covariate, at=[0, 2], return_periods=[50], bootstrap=100)
     assert (result["verdict"] == 2).mean() > 0.8
-    assert result["scale_slope"].mean() == pytest.approx(0.1, abs=0.01)
-    truth = true_level(50) * np.exp(0.1 * result["at"])
+    assert result["scale_slope"].mean() == pytest.approx(0.15, abs=0.015)
+    truth = true_level(50) * np.exp(0.15 * result["at"])
     np.testing.assert_allclose(result["return_level"].mean("series").squeeze(), truth, rtol=0.03)
     assert ((result["return_level_lower"] < truth) & (truth < result["return_level_upper"])).mean() > 0.75
     daily = pr[0].copy(data=np.repeat(warmth, 365)).drop_vars("series", errors="ignore")
     np.testing.assert_allclose(trend(pr[:2], daily)["scale_slope"], result["scale_slope"][:2], rtol=1e-6)
     assert trend(pr[0], covariate[5:])["years_used"] == 25
     assert words(trend(pr[:1], covariate * 0 + 3)["status"]) == ["constant"]
+
+
+def test_a_gauge_that_starts_to_report_drizzle_shows_no_trend():
+    pr = simulate(40, 30)
+    result = trend(pr.where((pr > 1) | (pr["time"].dt.year > 1995), 0))
+    assert (result["verdict"] == 2).mean() < 0.15
+    np.testing.assert_allclose(result["change_factor"].mean("series"), 1, atol=0.02)
 
 
 TASKS = {
@@ -265,3 +273,12 @@ def test_each_command_and_its_report(cli, tmp_path, command, title):
     assert "all_dry" in cli("extremes", *command.split(), "-o", "result.zarr").out
     cli("report", "result.zarr")
     assert title in (tmp_path / "result.html").read_text()
+
+
+def test_the_report_says_when_the_record_contradicts_a_model(tmp_path):
+    pr = simulate(1, 60)
+    for name, storms in (("calm", 0), ("stormy", 250)):
+        pr[0, 100::2190] = storms
+        hyetos.write(fit(pr, models=["smev"]), tmp_path / f"{name}.zarr")
+        hyetos.report.html(tmp_path / f"{name}.zarr")
+        assert ("looks too low" in (tmp_path / f"{name}.html").read_text()) == bool(storms)

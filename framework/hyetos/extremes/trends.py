@@ -41,10 +41,11 @@ _OUTPUTS = {
     "change_factor": _FACTOR,
     "scale": Output(("at",), {"long_name": "Weibull scale of wet days", "units": "mm"}),
     "shape": Output(("at",), {"long_name": "Weibull shape of wet days", "units": "1"}),
-    "wet_days": Output(("at",), {"long_name": "expected wet days a year", "units": "1"}),
+    "heavy_days": Output(("at",), {"long_name": "expected days a year above the threshold", "units": "1"}),
+    "threshold": Output((), {"long_name": "median of the wet days, above which the Weibull is fitted", "units": "mm"}),
     **{
         f"{name}_slope": Output((), {"long_name": f"change of ln {name} for a unit of the covariate"})
-        for name in ("scale", "shape", "wet_days")
+        for name in ("scale", "shape", "heavy_days")
     },
     "covariate_at": Output(("at",), {"long_name": "value of the covariate"}),
     "covariate": Output(("year",), {"long_name": "covariate of each usable year"}),
@@ -56,9 +57,9 @@ _OUTPUTS = {
 
 
 def _count_lines(counts: Floats, x: Floats, weights: Floats) -> Floats:
-    """Intercept and slope of `ln` wet days for each row of weights: Poisson regression, by Newton's method."""
+    """Intercept and slope of `ln` counts for each row of weights: Poisson regression, by Newton's method."""
     slope, days = np.zeros(len(weights)), (weights * counts).sum(axis=1)
-    with np.errstate(all="ignore"):  # a draw without wet days, or of one value of the covariate, gives NaN
+    with np.errstate(all="ignore"):  # a draw without heavy days, or of one value of the covariate, gives NaN
         target = (weights * counts * x).sum(axis=1) / days
         for _ in range(12):
             expected = weights * np.exp(slope[:, None] * x)
@@ -75,15 +76,15 @@ class _Trend:
         self.record, self.x, self.at, self.periods, self.free = record, x, at, periods, free
         wet = record.wet
         amounts = wet.amounts[0, : wet.year_ends[0, -1]]
-        self.censor = threshold_below(amounts, amounts.size // 2)
-        heavy = amounts > self.censor
-        self.logs, self.ends = np.log(amounts[heavy] / self.censor), np.append(0, heavy.cumsum())[wet.year_ends[0]]
-        self.counts, self.scores = wet.counts[0], np.zeros((x.size, 5))
+        self.threshold = threshold_below(amounts, amounts.size // 2)
+        heavy = amounts > self.threshold
+        self.logs, self.ends = np.log(amounts[heavy] / self.threshold), np.append(0, heavy.cumsum())[wet.year_ends[0]]
+        self.counts, self.scores = np.diff(self.ends), np.zeros((x.size, 5))
         self.start = np.array([0.5, -0.3, 0.0, 0.0])
 
     def points(self, weights: Floats, free: int) -> Floats:
-        points, censored = np.tile(self.start, (len(weights), 1)), self.counts - np.diff(self.ends)
-        trend_fit.fit(self.logs, self.ends, censored, self.x, weights, free, points, self.scores)
+        points = np.tile(self.start, (len(weights), 1))
+        trend_fit.fit(self.logs, self.ends, self.x, weights, free, points, self.scores)
         return points
 
     def p_value(self, weights: Floats) -> float:
@@ -98,13 +99,13 @@ class _Trend:
         return float(betainc((x.size - self.free + 1) / 2, (self.free - 2) / 2, min((left**2).sum() / (x**2).sum(), 1)))
 
     def laws(self, points: Floats, lines: Floats) -> tuple[Floats, Floats, Floats]:
-        """Scale, shape and wet days by `[draw, at]`."""
+        """Scale, shape and heavy days by `[draw, at]`."""
         scale, shape = (np.exp(points[:, k, None] + points[:, k + 2, None] * self.at) for k in (0, 1))
-        return self.censor * scale, shape, np.exp(lines[0, :, None] + lines[1, :, None] * self.at)
+        return self.threshold * scale, shape, np.exp(lines[0, :, None] + lines[1, :, None] * self.at)
 
     def _levels(self, scale: Floats, shape: Floats, days: Floats) -> Floats:
-        daily = -np.expm1(np.log1p(-1 / self.periods) / days[..., None])
-        return scale[..., None] * (-np.log(daily)) ** (1 / shape[..., None]) + self.record.settings.wet_threshold
+        hazard = ((self.threshold / scale) ** shape)[..., None] + np.log(days[..., None] / -np.log1p(-1 / self.periods))
+        return scale[..., None] * hazard ** (1 / shape[..., None]) + self.record.settings.wet_threshold
 
     def statistic(self, weights: Floats) -> Floats:
         """For each row of `weights[0]`: the return levels and then the change factors, flat."""
@@ -146,9 +147,10 @@ class _Plan:
         points, lines = trend.points(once, self.free), _count_lines(trend.counts, x, once)
         slopes = np.array([*points[0, 2:], lines[1, 0]]) / unit
         result = {
-            **dict(zip(("scale", "shape", "wet_days"), (part[0] for part in trend.laws(points, lines)), strict=True)),
-            **dict(zip(("scale_slope", "shape_slope", "wet_days_slope"), slopes, strict=True)),
+            **dict(zip(("scale", "shape", "heavy_days"), (part[0] for part in trend.laws(points, lines)), strict=True)),
+            **dict(zip(("scale_slope", "shape_slope", "heavy_days_slope"), slopes, strict=True)),
             "covariate_at": at,
+            "threshold": trend.threshold + settings.wet_threshold,
             "p_value": p_value,
             "verdict": 1 + (p_value <= settings.significance),
             "status": status.OK,
@@ -231,8 +233,9 @@ def trend(
 ) -> xr.Dataset:
     """Return levels in a changing climate, and a test of the change.
 
-    The logarithms of the Weibull's parameters and of the number of wet days are straight lines in the yearly mean
-    of the covariate. The change that they imply, `change_factor`, multiplies the default MEV of the whole record.
+    The logarithms of the Weibull's parameters and of the number of heavy days are straight lines in the yearly mean
+    of the covariate. Days below the median play no part, since gauges change how they report drizzle.
+    The change that they imply, `change_factor`, multiplies the default MEV of the whole record.
     """
     settings = Settings.of(locals())
     pr = daily_rain(pr)

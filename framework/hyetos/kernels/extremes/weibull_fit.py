@@ -92,7 +92,7 @@ def _by_least_squares(logs: Floats, n: int, log_ranks: Floats, smev: bool, fixed
 
 
 @inner
-def censored_terms(z: float) -> tuple[float, float, float]:
+def _censored_terms(z: float) -> tuple[float, float, float]:
     """`ln P(X < x)` where `z = shape ln(x / scale)`, its derivative by `z`, and minus its second."""
     e = math.exp(z)
     below = -math.expm1(-e)
@@ -120,7 +120,7 @@ def _by_likelihood(
                 e = math.exp(z)
                 term, slope, curvature = z - e, 1.0 - e, e
             else:
-                term, slope, curvature = censored_terms(z)
+                term, slope, curvature = _censored_terms(z)
                 term, slope, curvature = censored * term, censored * slope, censored * curvature
             value += term
             g_a -= slope

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import bdtrc
 
 from hyetos.data.calendars import HOUR, format_duration
 from hyetos.errors import listed
@@ -16,6 +17,7 @@ from hyetos.report.sections import Section, can_map, draw_map, panels, place_dim
 from hyetos.report.summary import in_words, label_text, meanings, place_label, sample_places
 
 _MOST_PLOTS, _MOST_LISTED = 9, 30
+_EXPECTED_STORMS = np.array([1, 3])  # in the whole record, above the levels that are checked
 
 
 def _reduced(period: Any) -> Floats:
@@ -126,9 +128,28 @@ def _tail_test(result: xr.Dataset) -> Iterator[Section]:
     yield Section("Is the tail Weibull?", text, table=table, warning=warning)
 
 
+def _contradictions(result: xr.Dataset) -> Iterator[Section]:
+    """A few great storms can escape the tail test, which looks at hundreds of days."""
+    dims, found = place_dims(result["years_used"]), []
+    for index in sample_places(result, dims, _MOST_PLOTS):
+        place = result.isel(index).compute()
+        years = place["years_used"].item()
+        for model in place["model"].values if years > _EXPECTED_STORMS.max() else ():
+            levels = curve(place, model, years / _EXPECTED_STORMS)
+            counts = (place["annual_maximum"].values[:, None] > levels).sum(axis=0)
+            chances = bdtrc(counts - 1, years, _EXPECTED_STORMS / years)
+            if chances[k := chances.argmin()] < 0.025:
+                found.append((place_label(place, dims), model, levels[k], _EXPECTED_STORMS[k], counts[k]))
+    if found:
+        table = pd.DataFrame(found, columns=["place", "model", "level (mm)", "years expected above", "years above"])
+        warning = "At these of the places drawn, the model looks too low: its rare levels were exceeded too often."
+        yield Section("Models that the record contradicts", table=table, warning=warning)
+
+
 def _fit(result: xr.Dataset) -> Iterator[Section]:
     text = "Observed annual maxima at the plotting positions i/(n+1), and each model's return levels."
     yield _by_place(result, "Gumbel plots", text + _intervals_note(result, "Bars are"), _gumbel_plot)
+    yield from _contradictions(result)
     yield from _tail_test(result)
     period = _near(result, 100)
     yield from _map_panels(f"The {period:g}-year rain", result["return_level"].sel(return_period=period), "model", "mm")
@@ -207,7 +228,7 @@ def _change(row: list[Any], place: xr.Dataset) -> None:
         if "return_level_lower" in own:
             axes.vlines(own["covariate_at"], own["return_level_lower"], own["return_level_upper"], f"C{number}")
     p_value = place["p_value"].item()
-    axes.set(xlabel="covariate", ylabel="daily rain (mm)", ymargin=0.2)
+    axes.set(xlabel="covariate", ylabel="daily rain (mm)", ymargin=0.35)
     axes.set_title(_word(place["verdict"]) + (f", p = {p_value:.2g}" if p_value >= 0 else ""))
     axes.set_ylim(bottom=0)
     axes.legend(loc="upper center", ncols=2, fontsize="small")
