@@ -73,6 +73,13 @@ def test_windows_and_weibull_estimators_agree_with_scipy(window, spans):
             np.testing.assert_allclose(fits[estimator]["mev_shape"][first:last], shape, rtol=tolerance)
 
 
+def test_yearly_moments_of_unrounded_amounts_agree_with_scipy():
+    pr = rain(1)[0]
+    pr[:] = 7 * np.random.default_rng(0).weibull(0.75, pr.size)
+    expected = [-1 / np.log2(1 - np.divide(*stats.lmoment(year, [2, 1]))) for _, year in pr.groupby("time.year")]
+    np.testing.assert_allclose(hyetos.extremes.fit(pr, **PLAIN)["mev_shape"], expected, rtol=1e-7)
+
+
 def test_gev_likelihood_matches_fort_collins(data):
     table = pd.read_csv(data / "stations/fort_collins.csv")
     pr = xr.DataArray(

@@ -75,7 +75,9 @@ def _apply(
 ) -> dict[str, NDArray[Any]]:
     lead = np.broadcast_shapes(*(block.shape[:rank] for block in blocks))
     count = math.prod(lead)
-    size = min(max(_TILE_BYTES // max(sum(8 * math.prod(block.shape[rank:]) for block in blocks), 1), 16), count)
+    # Where nothing is copied, fewer and larger tiles save Python's overhead.
+    room = _TILE_BYTES * (4 if read_only and blocks[0].dtype == np.float64 and blocks[0].flags.c_contiguous else 1)
+    size = min(max(room // max(sum(8 * math.prod(block.shape[rank:]) for block in blocks), 1), 16), count)
     readers = [_tile_reader(block, lead, size, read_only) for block in blocks]
     results = {name: np.empty((count, *shape), dtype) for name, (shape, dtype) in layout.items()}
     for start in range(0, count, size):

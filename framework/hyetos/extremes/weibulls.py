@@ -15,7 +15,6 @@ from hyetos.kernels.amounts import at_least
 from hyetos.kernels.extremes import tail_fit, weibull_fit
 from hyetos.kernels.types import Floats, Ints
 
-_SORTED_AT_ONCE = 8  # series, so that their years stay in the second-level cache
 _RANKED = {
     "pwm": weibull_fit.PWM,
     "ls": weibull_fit.LEAST_SQUARES,
@@ -93,19 +92,16 @@ def window_numbers(weights: Floats, window: int) -> Ints:
 
 
 def _yearly_moments(wet: WetDays, shape: float) -> Floats:
-    laws = np.zeros((*wet.counts.shape, 3))
-    for first in range(0, len(laws), _SORTED_AT_ONCE):
-        part = slice(first, first + _SORTED_AT_ONCE)
-        years = np.empty((*wet.counts[part].shape, int(wet.counts[part].max() + 1) // 2 * 2))
-        weibull_fit.spread_years(wet.amounts[part], wet.year_ends[part], years)
-        years.sort(axis=2)
-        weibull_fit.fit_years(years, wet.counts[part], shape, laws[part])
+    laws, keys = np.zeros((*wet.counts.shape, 3)), np.empty((*wet.counts.shape, int(wet.counts.max())), np.uint32)
+    weibull_fit.sort_keys(wet.amounts, wet.year_ends, keys)
+    keys.sort(axis=2)
+    weibull_fit.fit_years(wet.amounts, wet.year_ends, keys, shape, laws)
     return laws
 
 
 def _windows(wet: WetDays, weights: Floats, window: int, settings: Settings) -> Floats:
     """Each year's law, NaN where its window is too thin to fit."""
-    if window == 1 and settings.estimator == "pwm":
+    if window == 1 and settings.estimator == "pwm" and wet.counts.max() <= weibull_fit.MOST_KEYS:
         return _yearly_moments(wet, settings.shape)[:, None]
     dispersion: Floats | float = 0.0
     numbers = window_numbers(weights, window)

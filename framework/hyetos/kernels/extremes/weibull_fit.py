@@ -14,6 +14,8 @@ from hyetos.kernels.types import Floats, Ints
 
 PWM, LEAST_SQUARES, LIKELIHOOD, SMEV = 0, 1, 2, 3
 FEWEST_UNCENSORED = 3
+MOST_KEYS = 512
+_PLACE = MOST_KEYS - 1
 
 
 @inner
@@ -29,32 +31,31 @@ def _from_moments(n: int, total: float, pair_minima: float, fixed: float) -> tup
 
 
 @kernel
-def spread_years(amounts: Floats, ends: Ints, out: Floats) -> None:
-    """Give each year a row of `out`, padded with zeros, for NumPy to sort: its SIMD sort beats any of ours."""
-    for i in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            year, row = amounts[i, ends[i, j] : ends[i, j + 1]], out[i, j]
+def sort_keys(amounts: Floats, ends: Ints, keys: Ints) -> None:
+    """Give each year a row of 32-bit keys for NumPy to sort, which its SIMD does far faster than any loop here.
+
+    A key holds an amount's leading bits and its place in the year. Amounts within 3e-5 of each other may thus swap
+    ranks, which moves a year's moments by about 1e-8. Padding sorts last.
+    """
+    for i in range(keys.shape[0]):
+        for j in range(keys.shape[1]):
+            year, row = amounts[i, ends[i, j] : ends[i, j + 1]], keys[i, j]
             for k in range(row.size):
-                row[k] = 0.0
+                row[k] = 0xFFFFFFFF
             for k in range(year.size):
-                row[k] = year[k]
+                row[k] = (np.float32(year[k]).view(np.uint32) << 1) & ~_PLACE | k
 
 
 @kernel
-def fit_years(ascending: Floats, counts: Floats, fixed: float, out: Floats) -> None:
-    """`out[i, j]` gets scale and shape by moments from the sorted rows of `spread_years`; NaN where they fail.
-
-    The rows have an even length.
-    """
-    last = ascending.shape[2] - 1
-    for i in range(ascending.shape[0]):
-        for j in range(ascending.shape[1]):
-            row, total, minima = ascending[i, j], 0.0, 0.0
-            for k in range(0, last, 2):  # two at a time, which halves the chain of additions
-                pair = row[k] + row[k + 1]
-                total += pair
-                minima += pair * (last - k) - row[k + 1]
-            out[i, j, 0], out[i, j, 1], _ = _from_moments(int(counts[i, j]), total, minima, fixed)
+def fit_years(amounts: Floats, ends: Ints, keys: Ints, fixed: float, out: Floats) -> None:
+    """`out[i, j]` gets scale and shape by moments, from the sorted `keys`; NaN where they fail."""
+    for i in range(keys.shape[0]):
+        for j in range(keys.shape[1]):
+            year, row, total, minima = amounts[i, ends[i, j] : ends[i, j + 1]], keys[i, j], 0.0, 0.0
+            for k in range(year.size):
+                minima += total  # each smaller amount is the minimum of its pair with this one
+                total += year[np.uintp(row[k] & _PLACE)]
+            out[i, j, 0], out[i, j, 1], _ = _from_moments(year.size, total, minima, fixed)
 
 
 @inner
