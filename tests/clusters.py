@@ -80,7 +80,7 @@ class Processes:
     def scheduler(self, **options):
         return self.dask("scheduler", "--port", self.port, "--protocol", self.address.split(":")[0], **options)
 
-    def worker(self, preload="gate_preload.py", threads=8, **options):
+    def worker(self, preload="gate_preload.py", threads=16, **options):
         """With several threads, blocks that wait at the gate do not keep the others out."""
         return self.dask("worker", self.address, "--nthreads", threads, "--no-nanny", "--preload", preload, **options)
 

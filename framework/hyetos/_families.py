@@ -1,12 +1,9 @@
 """The packages that hold tasks, named here so that listing them imports nothing."""
 
-from pathlib import Path
-
-_QUESTIONS = {
+FAMILIES = {
     "extremes": "How large is the 100-year rain?",
     "distribution": "How is daily rain distributed, and how is a model corrected to it?",
     "forecast": "Given this forecast, what may fall?",
     "wind": "What do consistent random wind fields look like, and which fits my data?",
     "moisture": "What rain does the moisture budget make of them?",
 }
-FAMILIES = {name: line for name, line in _QUESTIONS.items() if Path(__file__).with_name(name).is_dir()}

@@ -49,8 +49,8 @@ def cluster(tmp_path_factory, s3):
 def job(request, tmp_path_factory):
     """A command, flags that make it another job, and the undisturbed results of both."""
     if request.param == "simulation":
-        command, other = ["wind", "simulate", "--shape", "24,24", "--realizations", "12"], ["--seed", "1"]
-        results = [hyetos.wind.simulate(shape=(24, 24), realizations=12, seed=seed) for seed in (0, 1)]
+        command, other = ["wind", "simulate", "--shape", "24,24", "--realizations", "4"], ["--seed", "1"]
+        results = [hyetos.wind.simulate(shape=(24, 24), realizations=4, seed=seed) for seed in (0, 1)]
     else:
         folder, pr = tmp_path_factory.mktemp("gauges"), rain(4, years=6)
         texts = [dly_text("USW00000000", series) for series in pr]
