@@ -2,6 +2,7 @@ import os
 import pty
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
@@ -88,8 +89,14 @@ def test_the_scheduler_comes_from_the_environment(cli, client, monkeypatch):
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     reader, writer = pty.openpty()
     command = [sys.executable, "-m", "hyetos", "extremes", "fit", "demo::stations", "-o", tmp_path / "a.zarr"]
-    subprocess.run(command, stderr=writer, stdout=subprocess.DEVNULL, check=True, env=os.environ | {"TERM": "xterm"})
-    assert "100%" in os.read(reader, 1 << 16).decode()
+    with subprocess.Popen(command, stderr=writer, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}) as job:
+        os.close(writer)
+        shown = b""
+        with suppress(OSError):  # Linux ends a terminal's output with an error
+            while piece := os.read(reader, 4096):
+                shown += piece
+    assert job.returncode == 0
+    assert b"100%" in shown
 
 
 def test_the_demo(cli, tmp_path):

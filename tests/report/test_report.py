@@ -57,3 +57,12 @@ def test_other_files_are_not_replaced_unasked(cli, tmp_path):
         (tmp_path / "mine.csv").write_text("mine")
         assert "--overwrite" in cli(*command, status=2).err
         assert (tmp_path / "mine.csv").read_text() == "mine"
+
+
+def test_the_printed_table_keeps_each_interval_beside_its_level(cli):
+    out = cli("extremes", "fit", "demo::stations", "-o", "a.zarr", "--models", "gumbel", "--bootstrap", 100).out
+    first = hyetos.open_result("a.zarr").isel(station=0, model=0, return_period=-1).compute()
+    assert (
+        "{:.1f} ({:.1f} to {:.1f})".format(*(first[f"return_level{end}"].item() for end in ("", "_lower", "_upper")))
+        in out
+    )

@@ -105,6 +105,18 @@ def place_label(place: xr.Dataset | xr.DataArray, dims: Sequence[Hashable]) -> s
     return ", ".join(part for part in parts if part)
 
 
+def _with_intervals(rows: xr.Dataset) -> xr.Dataset:
+    """NAME, NAME_lower and NAME_upper as one variable of text, such as "131.0 (120.2 to 143.5)"."""
+    joined = np.vectorize(lambda *values: "{} ({} to {})".format(*map(cell_text, values)), otypes=[object])
+    for name in list(rows):
+        bounds = [f"{name}_lower", f"{name}_upper"]
+        if set(bounds) <= set(rows):
+            rows = rows.assign({name: xr.apply_ufunc(joined, *(rows[key] for key in (name, *bounds)))}).drop_vars(
+                bounds
+            )
+    return rows
+
+
 def headline_table(result: xr.Dataset, most_rows: int) -> tuple[str, pd.DataFrame]:
     """A caption, and the main variables at all places or at an even sample of them."""
     names, across = headline(result)
@@ -132,6 +144,8 @@ def headline_table(result: xr.Dataset, most_rows: int) -> tuple[str, pd.DataFram
         )
     if "name" in rows.coords and rows["name"].dims == ("row",):
         table["name"] = rows["name"].values.tolist()
+    rows = _with_intervals(rows)
+    names = [name for name in names if name in rows]
     for name in names:
         values = in_words(rows[name])
         if across and across in values.dims:
