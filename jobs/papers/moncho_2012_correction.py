@@ -1,6 +1,7 @@
 """CanESM2 corrected to three Canadian gauges: python jobs/papers/moncho_2012_correction.py [DATA]
 
 Each method is trained on one half of 1950-2013 and scored on the other, for several ways to halve the years.
+Stand-ins for a model at Spanish gauges add many more series.
 The rival is the empirical quantile mapping of xsdba, which must be installed.
 """
 
@@ -68,6 +69,28 @@ def errors(method: Method, source: xr.DataArray, observed: xr.DataArray, trainin
     return 100 * np.abs(statistics(corrected.where(truth.notnull())) / statistics(truth) - 1).mean(axis=1)
 
 
+def spanish_sources(data: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """Two stand-ins for a model at each nearly complete gauge of AEMET, with their years shuffled; and the gauges.
+
+    One is the mean of five neighbours. The other drizzles, and has too light a tail and a seasonal bias.
+    """
+    pr = hyetos.open_dataset(Path(data, "stations", "aemet_network.nc"))["pr"].sel(time=slice("1952", "2011"))
+    pr = pr.load().convert_calendar("noleap")
+    pr, random = pr[pr.notnull().mean("time").values > 0.97], np.random.default_rng(0)
+    near = np.hypot(*(pr[name].values[:, None] - pr[name].values for name in ("lat", "lon"))).argsort(axis=1)
+    season = 1 + 0.4 * np.sin(2 * np.pi * (np.arange(pr.shape[1]) / 365 + random.random((len(pr), 1))))
+    drizzling = pr.values**0.75 * season + random.exponential(0.3, pr.shape)
+    both = np.concatenate([np.nanmean(pr.values[near[:, 1:6]], axis=1), drizzling])
+    shuffled = both.reshape(len(both), -1, 365)[:, random.permutation(60)].reshape(both.shape)
+    source = xr.DataArray(shuffled, {"time": pr["time"].values}, ("location", "time"), attrs={"units": "mm"})
+    return source, source.copy(data=np.tile(pr.values, (2, 1)))
+
+
+def compare(title: str, source: xr.DataArray, observed: xr.DataArray, halves: list[np.ndarray]) -> None:
+    rows = {name: np.mean([errors(m, source, observed, h) for h in halves], 0) for name, m in METHODS.items()}
+    print(f"\n{title}: error in %\n{pd.DataFrame(rows, index=STATISTICS).T.round(1).to_string()}")
+
+
 def main(data: str = os.environ.get("HYETOS_TEST_DATA", "../shared/data")) -> None:
     observed = hyetos.open_dataset(Path(data, "stations", "ahccd_1950-2013.nc"))["pr"].load()
     whole = hyetos.open_dataset(Path(data, "grids", "CanESM2_1950-2100.nc"))["pr"].load()
@@ -78,8 +101,9 @@ def main(data: str = os.environ.get("HYETOS_TEST_DATA", "../shared/data")) -> No
         "mean of 20 random halves": [random.permutation(YEARS < 1982) for _ in range(20)],
     }
     for title, halves in splits.items():
-        rows = {name: np.mean([errors(m, source, observed, h) for h in halves], 0) for name, m in METHODS.items()}
-        print(f"\n{title}: error in %\n{pd.DataFrame(rows, index=STATISTICS).T.round(1).to_string()}")
+        compare(title, source, observed, halves)
+    halves = [random.permutation(np.arange(60) < 30) for _ in range(5)]
+    compare("stand-ins at Spanish gauges, mean of 5 random halves", *spanish_sources(data), halves)
     print(f"\nlargest observed amount: {float(observed.max()):.1f} mm")
     for preserve in (False, True):
         pr = hyetos.distribution.correct(whole, observed, preserve_change=preserve)["pr"]

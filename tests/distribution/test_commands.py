@@ -35,6 +35,19 @@ def test_from_files_to_reports(cli):
     assert "observed" in cli("distribution", "correct", "model.nc", "-o", "none.zarr", status=2).err
 
 
+def test_a_heavy_tail_is_counted_and_warned_of(cli):
+    rain(1, years=8).to_netcdf("gauge.nc")
+    runs = {
+        "fit": "gauge.nc --by all --models pareto",
+        "evaluate": "fit.zarr",
+        "train-correction": "gauge.nc --observed gauge.nc --by all --model pareto",
+    }
+    for command, arguments in runs.items():
+        assert "1 too_heavy" in cli("distribution", command, *arguments.split(), "-o", f"{command}.zarr").out
+        cli("report", f"{command}.zarr")
+        assert "far too heavy for the record in 1 of 1 fits" in Path(f"{command}.html").read_text()
+
+
 def test_the_demo_comes_near_the_truth(tmp_path):
     (tmp_path / "job.yaml").write_text(demo.prepare(tmp_path).replace("catalog.yaml::", "demo::"))
     hyetos.run(tmp_path / "job.yaml")

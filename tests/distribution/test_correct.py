@@ -51,6 +51,26 @@ def test_a_known_distortion_is_undone_on_other_years():
     np.testing.assert_allclose(corrected.values[usual], truth.sel(later).values[usual], rtol=0.01, atol=0.06)
 
 
+def test_monthly_tables_hardly_inflate_the_maxima_of_other_years():
+    observed, historical, source = (rain(60, years=20, seed=seed, calendar="noleap") for seed in (1, 2, 3))
+    corrected = correct(source, observed, historical)["pr"]  # all three have one climate, so nothing should change
+    maxima = [pr.values.reshape(-1, 365).max(axis=1).mean() for pr in (corrected, source)]
+    assert maxima[0] / maxima[1] == pytest.approx(1, abs=0.05)
+
+
+def test_a_real_jump_between_months_is_not_smoothed_away(observed):
+    source = observed.copy(data=observed.values * np.where(observed["time"].dt.month % 2, 3, 0.5))
+    corrected = correct(source, observed)["pr"]
+    np.testing.assert_allclose(*(pr.groupby("time.month").mean() for pr in (corrected, observed)), rtol=0.04)
+
+
+def test_a_fit_with_too_heavy_a_tail_is_flagged_and_not_used(observed):
+    source = model(0.5, 3)
+    result = correct(source, observed, by="all", model="lognormal2")
+    assert words(result["tail"]) == ["too_heavy"]
+    assert result["pr"].max() < 1.5 * observed.max()
+
+
 def test_a_rounded_source_gets_the_right_dry_share_although_its_threshold_is_a_tie(observed):
     radar = np.round(model(0.8, 0.8)).assign_attrs(units="mm")
     corrected = correct(radar, observed, by="all")["pr"]

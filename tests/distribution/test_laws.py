@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 from distribution import reference
-from hyetos.distribution.evaluation import mean_of
 from hyetos.distribution.groups import members
 from hyetos.distribution.models import MODELS
 from hyetos.distribution.records import Records
 from hyetos.distribution.stored import stacked
+from hyetos.distribution.tails import mean_of
 from hyetos.kernels.distributions import moncho
 from hyetos.kernels.full_range import curves, descent, elementary
 from hyetos.kernels.full_range.calls import _COMPILED, address_of

@@ -39,8 +39,22 @@ def test_evaluate_follows_equation_6(fitted):
 def test_a_month_without_a_fit_has_no_numbers(fitted):
     where = {"station": "S2", "month": 7}
     for result in (evaluate(fitted, amounts=[0, 1], probabilities=[0, 0.9]), sample(fitted, size=5)):
-        assert result.drop_vars("status").sel(where).to_array().isnull().all()
+        assert result.drop_vars(["status", "tail"]).sel(where).to_array().isnull().all()
         assert words(result["status"].sel(where)) == ["all_dry"] * 2
+
+
+def test_a_tail_that_inflates_the_mean_is_flagged_in_all_that_follows(data):
+    pr = hyetos.open_dataset(data / "stations" / "aemet_network.nc")["pr"].load()
+    fitted = fit(pr, models=["moncho"]).squeeze("model")
+    heavy, ratio = fitted["tail"] == 2, evaluate(fitted)["mean"].squeeze("model") / fitted["observed_mean"]
+    assert ratio.where(heavy).max() > 10
+    assert ratio.where(~heavy).max() < 1.5
+    assert heavy.mean() < 0.05
+    assert ((fitted["tail"] > 0) == (fitted["status"] == 1)).all()
+    worst = {"station": [ratio.max("month").idxmax().item()]}
+    one, series = fitted.sel(worst), standardize(pr.sel(worst))
+    for result in (evaluate(one), sample(one, size=2), series, destandardize(series)):
+        assert words(result["tail"].squeeze()) == words(one["tail"].squeeze())
 
 
 def test_samples_follow_the_fit(fitted):

@@ -181,6 +181,9 @@ def correct(
     result = result.assign(
         pr=result["pr"].transpose(*pr.dims), observed_quantile=correction["observed_quantile"].variable
     )
+    if "tail" in correction:  # matching drops the dimension of a single place
+        single = [dim for dim, size in result["status"].sizes.items() if size == 1]
+        result["tail"] = correction["tail"].expand_dims(single).variable
     kept = {key: correction.attrs[key] for key in ("grouped_by", "time_step", *_SPAN)}
     first, last = map(month_text, month_span(pr["time"][compared]))
     return result.assign_attrs(kept, compared_from=first, compared_to=last)

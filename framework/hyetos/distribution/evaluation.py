@@ -16,7 +16,8 @@ from hyetos.distribution.classes import NEARLY
 from hyetos.distribution.fitting import Arrays, Seed
 from hyetos.distribution.groups import Groups
 from hyetos.distribution.models import MODELS, Model
-from hyetos.distribution.stored import amounts_at, exceedance, model_names, parameter_names, stacked
+from hyetos.distribution.stored import FLAGS, amounts_at, exceedance, model_names, parameter_names, stacked
+from hyetos.distribution.tails import mean_of
 from hyetos.kernels.types import Floats
 from hyetos.tasks import Input, task
 
@@ -29,24 +30,6 @@ _OUTPUTS = {
     "quantile": Output(("model", "probability"), {"long_name": "amount that is not exceeded", "units": "mm"}),
     "mean": Output(("model",), {"long_name": "mean amount per step, dry included", "units": "mm"}),
 }
-_PANELS = np.concatenate([[0], np.geomspace(0.005, 600, 28)])  # of -ln(chance)
-
-
-def mean_of(model: Model, parameters: Floats, thresholds: Floats) -> Floats:
-    """The integral of the quantile function over the wet days; infinite where the tail is too heavy for a mean."""
-    rows = np.arange(len(parameters))
-    wet = model.at("survival", thresholds, rows, parameters)
-
-    def integrand(depths: Floats) -> Floats:
-        chances = np.minimum(wet[:, None] * np.exp(-depths), 1 - 1e-16)
-        return chances * np.maximum(model.at("inverse_survival", chances, rows[:, None], parameters), 0)
-
-    nodes, weights = np.polynomial.legendre.leggauss(8)
-    half = np.diff(_PANELS)[:, None] / 2
-    total = (integrand((_PANELS[:-1, None] + half * (1 + nodes)).ravel()) * (half * weights).ravel()).sum(axis=1)
-    near, end = integrand(_PANELS[-1] - np.array([1.0, 0.0])).T
-    with np.errstate(divide="ignore", invalid="ignore"):  # what remains is a power law's tail, or nothing
-        return total + np.where(end < near, end / np.log(near / end), np.where(end > 0, np.inf, 0))
 
 
 def _by_model(names: Sequence[str], columns: Sequence[Floats]) -> Iterator[tuple[Model, Floats]]:
@@ -60,7 +43,7 @@ def _map_fit(
 ) -> xr.Dataset:
     """Call `function(extra, thresholds, *parameters, names=...)` with each month of each place as a series."""
     names = model_names(fitted)
-    verdict = fitted["status"] if "model" in fitted.dims else fitted["status"].expand_dims("model")
+    flags = {key: fitted[key] if "model" in fitted.dims else fitted[key].expand_dims("model") for key in FLAGS}
     inputs = [extra, fitted["dry_below"], *(fitted[key] for name in names for key in parameter_names(name))]
     coords = coords | {"model": ("model", names, fitted["model"].attrs)}
     values = len(names) * (250 + 4 * sum(len(coord[1]) for coord in coords.values()))
@@ -71,7 +54,9 @@ def _map_fit(
         coords,
         series_per_block=max(BLOCK_BYTES // (8 * values), 1),
     )
-    return result.assign(status=verdict.variable).assign_attrs(time_step=fitted.attrs["time_step"])
+    return result.assign({key: flag.variable for key, flag in flags.items()}).assign_attrs(
+        time_step=fitted.attrs["time_step"]
+    )
 
 
 def _evaluate_series(
@@ -102,7 +87,7 @@ def _evaluate_series(
     return {key: np.stack([part[key] for part in found], axis=1) for key in _OUTPUTS}
 
 
-@task("distribution.evaluate", headline=("quantile", "mean", "status"), across="probability")
+@task("distribution.evaluate", headline=("quantile", "mean", "status", "tail"), across="probability")
 def evaluate(
     fitted: Fitted,
     *,

@@ -18,6 +18,7 @@ from hyetos.distribution.groups import By, Groups, members
 from hyetos.distribution.models import MODELS, Name
 from hyetos.distribution.records import Records
 from hyetos.distribution.scores import distances, p_values, scores
+from hyetos.distribution.tails import NO_FIT, judge_tails, tail_output
 from hyetos.errors import InputError
 from hyetos.kernels import status
 from hyetos.kernels.amounts import at_least, rejected
@@ -74,11 +75,12 @@ def _fit_records(classes: Classes, keys: Ints, settings: _Settings) -> Arrays:
     usable = classes.only(good)
     result: Arrays = {key: np.full(shape, np.nan) for key in [*_SCORES, *(_TESTS if settings.bootstrap else ())]}
     result |= {"status": screened[:, None].repeat(shape[1], axis=1), "at_limit": np.zeros(shape, bool)}
+    result["tail"] = np.full(shape, NO_FIT)
     for m, name in enumerate(settings.models):
         model, stored = MODELS[name], np.full((screened.size, 4), np.nan)
         if good.size:
             parameters, result["at_limit"][good, m] = estimate(model, settings.estimator, usable)
-            found = scores(model, parameters, usable)
+            found = scores(model, parameters, usable) | {"tail": judge_tails(model, parameters, usable)}
             if settings.bootstrap:
                 found |= _tests(name, parameters, usable, keys[good], settings)
             for key, values in found.items():
@@ -111,6 +113,7 @@ def _outputs(settings: _Settings) -> dict[str, Output]:
     return {
         **{key: Output(by_model, {"long_name": text, "units": "1"}) for key, text in described.items()},
         "status": Output(by_model, flag_attrs("outcome of the fit"), np.int8),
+        "tail": tail_output(by_model),
         "at_limit": Output(by_model, {"long_name": "1 if the optimum is at a limit of a parameter"}, np.int8),
         "best_model": Output(dims, best, np.int8),
         **{
@@ -170,7 +173,8 @@ def fit(
 
     The model `moncho` (Moncho, Caselles and Chust 2012, Eq. 6) gives the return period of the amount P, in steps, as
     `1 + λ^(w + λ^w exp(-k))` with `λ = (P - p0) / p1`. The others are those that the paper compares it with, and
-    Naveau's extended GPD. A month or series that cannot be fitted gets NaN and a `status`.
+    Naveau's extended GPD. A month or series that cannot be fitted gets NaN and a `status`. Where `tail` is
+    `too_heavy`, the fit holds within the record only: its mean and its rare amounts are far too high.
     """
     pr, groups = as_rain(pr), Groups(by)
     names = tuple(dict.fromkeys(name for given in models for name in (MODELS if given == "all" else [given])))

@@ -1,6 +1,6 @@
 """The tables of quantiles behind a correction."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,9 @@ from hyetos.distribution.classes import Classes, lattice
 from hyetos.distribution.estimation import estimate
 from hyetos.distribution.fitting import MIN_WET_DAYS
 from hyetos.distribution.models import MODELS, Model
+from hyetos.distribution.pooling import pooled
 from hyetos.distribution.records import Records
+from hyetos.distribution.tails import NO_FIT, TOO_HEAVY, judge_tails
 from hyetos.kernels import status
 from hyetos.kernels.amounts import SLACK, at_least
 from hyetos.kernels.full_range.transfer import KNOTS
@@ -27,18 +29,24 @@ class Sample:
 
     records: Records
     smoothing: tuple[Model, Floats, Floats] | None  # with its parameters and thresholds
+    tails: Ints  # the verdict on each record's fit
 
     @classmethod
     def of(cls, series: Floats, table: Ints, least: float, model: str | None, dry_below: float) -> "Sample":
-        """Amounts below `least` count as 0. Records that are too dry to fit keep their own quantiles."""
+        """Amounts below `least` count as 0. Records with no fit, or too heavy a tail, keep their own quantiles."""
         records = Records.of(series, table, least)
+        tails = np.full(records.wet.size, NO_FIT)
         if model is None:
-            return cls(records, None)
+            return cls(records, None, tails)
         wet = Records.of(series, table, at_least(dry_below))
         classes = Classes.of(wet, *lattice(wet, len(table), dry_below, None))
         good, parameters = np.flatnonzero(classes.screen(MIN_WET_DAYS) == status.OK), np.full((wet.wet.size, 4), np.nan)
-        parameters[good] = estimate(MODELS[model], "ls", classes.only(good))[0]
-        return cls(records, (MODELS[model], parameters, classes.thresholds))
+        if good.size:
+            usable = classes.only(good)
+            parameters[good] = estimate(MODELS[model], "ls", usable)[0]
+            tails[good] = judge_tails(MODELS[model], parameters[good], usable)
+        parameters[tails == TOO_HEAVY] = np.nan
+        return cls(records, (MODELS[model], parameters, classes.thresholds), tails)
 
     @property
     def wet_share(self) -> Floats:
@@ -97,6 +105,13 @@ class Table:
         knots, largest = source.knots(chances)
         knots[:, :-1] = np.where(chances[:, :-1] >= ties[:, 1:], first[:, None], knots[:, :-1])
         return cls(chances, knots, observed.knots(chances)[0], largest, ties)
+
+    def across_months(self, days: Ints) -> "Table":
+        """With factors that the months share in part. `days` is the length of each record, or 0 to leave it out."""
+        beyond = self.chances * days[:, None]
+        beyond[:, -1] = beyond[:, -2]
+        arrays = (array.reshape(-1, 12, KNOTS) for array in (self.source, self.observed, beyond))
+        return replace(self, observed=pooled(*arrays).reshape(-1, KNOTS))
 
     def following(self, current: Sample, dry_below: float) -> "Table":
         """The table for another period: each observed quantile changes as the source's has (quantile delta mapping).

@@ -16,7 +16,7 @@ from hyetos.distribution.fitting import Arrays, fit, require_step
 from hyetos.distribution.groups import By, Groups
 from hyetos.distribution.models import MODELS, Name
 from hyetos.distribution.periods import TrainingPeriod, check_training_period, within
-from hyetos.distribution.stored import amounts_at, chosen_model, exceedance, matched, parameter_names, stacked
+from hyetos.distribution.stored import FLAGS, amounts_at, chosen_model, exceedance, matched, parameter_names, stacked
 from hyetos.errors import InputError
 from hyetos.kernels.types import Floats, Ints
 from hyetos.tasks import Input, options_of, task
@@ -48,7 +48,7 @@ def _converted(
     groups, step = Groups.of(fitted), fitted.attrs["time_step"]
     groups.require_all(fitted)
     require_step(series, step, "the fit is for")
-    used = fitted[["dry_below", *parameter_names(name), "status"]]
+    used = fitted[["dry_below", *parameter_names(name), *FLAGS]]
     used = matched(used.sel(model=name) if "model" in used.dims else used, series, "the fit", _OWN_DIMS)
     numbers, days = groups.numbers(series.indexes["time"]), calendars.parse_duration(step) / calendars.DAY
     inputs = [

@@ -13,6 +13,7 @@ from hyetos.kernels.types import Floats, Ints
 from hyetos.tasks import options_of
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+FLAGS = ("status", "tail")  # of a fit; they go with all that is derived from it
 _NEAR = 1e-5  # coordinates stored as float32 differ from the same ones in float64
 
 

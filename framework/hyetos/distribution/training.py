@@ -17,6 +17,7 @@ from hyetos.distribution.periods import TrainingPeriod, check_training_period, i
 from hyetos.distribution.quantiles import TAIL_DAYS, Sample, Table
 from hyetos.distribution.records import Records
 from hyetos.distribution.stored import matched
+from hyetos.distribution.tails import tail_output
 from hyetos.kernels import status
 from hyetos.kernels.amounts import above, at_least
 from hyetos.kernels.full_range.transfer import KNOTS, TRACE
@@ -32,7 +33,7 @@ PROBABILITY = ("probability", PROBABILITIES, {"long_name": "probability of not b
 TABLE = {
     "knot_exceedance": Output(("knot",), {"long_name": "share of the steps beyond the knot", "units": "1"}),
     "source_knot": Output(("knot",), {"long_name": "source quantile; the last is the tail's mean", "units": "mm"}),
-    "observed_knot": Output(("knot",), {"long_name": "observed quantile; the last is the tail's mean", "units": "mm"}),
+    "observed_knot": Output(("knot",), {"long_name": "target quantile; the last is the tail's mean", "units": "mm"}),
     "source_maximum": Output((), {"long_name": "largest amount of the source in training", "units": "mm"}),
     "source_tie": Output(("edge",), {"long_name": "shares that reach and exceed the first knot", "units": "1"}),
 }
@@ -65,10 +66,15 @@ def _train_series(
     wanted = Sample.of(observed, tables[1], at_least(dry_below), model, dry_below)
     first, second = _screen(wanted.records, groups.count), _screen(given.records, groups.count)
     verdict = np.where(first == status.OK, second, first)
-    result = dict(zip(TABLE, vars(Table.trained(given, wanted)).values(), strict=True))
+    table = Table.trained(given, wanted)
+    if groups.by == "month":
+        table = table.across_months(np.minimum(given.records.valid, wanted.records.valid) * (verdict == status.OK))
+    result = dict(zip(TABLE, vars(table).values(), strict=True))
     for values in result.values():
         values[verdict != status.OK] = np.nan
     result |= {"status": verdict, "observed_days": wanted.records.valid}
+    if model:
+        result["tail"] = np.maximum(given.tails, wanted.tails)
     negatives = (given.records.negative + wanted.records.negative).reshape(-1, groups.count).sum(axis=1)
     return groups.shaped(result) | {"observed_quantile": whole_year_quantiles(observed), "negative_amounts": negatives}
 
@@ -98,6 +104,8 @@ def train_correction(
         "observed_quantile": Output(("probability",), {"long_name": "observed quantile", "units": "mm"}, np.float32),
         "negative_amounts": Output((), {"long_name": "clearly negative amounts in training", "units": "1"}, np.int32),
     }
+    if model:
+        outputs["tail"] = tail_output(groups.dims, "the heavier fitted tail; one that is too heavy is not used")
     coords = {"knot": np.arange(KNOTS), "edge": np.arange(2), "probability": PROBABILITY, **groups.coords}
     function = partial(_train_series, tables=(first, second), groups=groups, model=model, dry_below=dry_below)
     most = BLOCK_BYTES // (3 * 8 * KNOTS * groups.count)  # the tables of a short record are larger than it is

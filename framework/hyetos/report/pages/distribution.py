@@ -14,7 +14,7 @@ from hyetos.distribution.models import MODELS
 from hyetos.distribution.stored import model_names, parameter_names, stacked
 from hyetos.kernels.types import Floats
 from hyetos.report.pages import distribution_series
-from hyetos.report.pages.distribution_parts import chosen_places, log_axis, negatives_warning, sample_note
+from hyetos.report.pages.distribution_parts import chosen_places, heavy_tails, log_axis, negatives_warning, sample_note
 from hyetos.report.sections import Section, panels, place_dims, thinned
 
 _BOXES = "Boxes show the median and the quartiles over places, and whiskers the 5th and 95th percentiles."
@@ -154,6 +154,7 @@ def _fit(result: xr.Dataset) -> Iterator[Section]:
     sizes = thinned(result["resolution"]).sizes
     few = result[["nmae", "best_model", *parameter_names(model_names(result)[0])]]
     few = few.isel({dim: np.linspace(0, result.sizes[dim] - 1, sizes[dim]).astype(int) for dim in dims}).compute()
+    yield from heavy_tails(result)
     yield _curves(result, places)
     yield _errors(result, few)
     if Groups.of(result).dims:
@@ -161,4 +162,8 @@ def _fit(result: xr.Dataset) -> Iterator[Section]:
     yield _parameters(result, few)
 
 
-PAGES = {"distribution.fit": lambda result: list(_fit(result)), **distribution_series.PAGES}
+PAGES = {
+    "distribution.fit": lambda result: list(_fit(result)),
+    **{f"distribution.{name}": heavy_tails for name in ("evaluate", "sample", "destandardize")},
+    **distribution_series.PAGES,
+}

@@ -6,9 +6,14 @@ from typing import Any
 
 import dask
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from hyetos.distribution.tails import NO_FIT, TOO_HEAVY
+from hyetos.report.sections import Section
 from hyetos.report.summary import place_label, sample_places
+
+_MOST_NAMED = 10
 
 
 def chosen_places(result: xr.Dataset, dims: Sequence[Hashable], most: int) -> list[tuple[str, xr.Dataset]]:
@@ -25,6 +30,26 @@ def sample_note(shown: int, total: int) -> str:
 def negatives_warning(result: xr.Dataset) -> str:
     count = int(result["negative_amounts"].sum())
     return f"{count:,} clearly negative amounts were treated as gaps." if count else ""
+
+
+def heavy_tails(result: xr.Dataset) -> list[Section]:
+    """A warning that names the first fits with too heavy a tail, if there are any."""
+    if "tail" not in result:
+        return []
+    tails = result["tail"].compute()
+    found, fits = np.argwhere(tails.values == TOO_HEAVY), np.count_nonzero(tails.values != NO_FIT)
+    if not len(found):
+        return []
+    labels = [place_label(tails[tuple(at)], tails.dims) for at in found[:_MOST_NAMED]]
+    effect = (
+        "The correction uses the records' own quantiles there."
+        if "observed_quantile" in result
+        else "Their means and rare amounts are too high, and their return periods of heavy rain too short."
+    )
+    text = "The variable tail marks them. Try another model, or longer records: by season, or the year as one."
+    warning = f"The tail is far too heavy for the record in {len(found):,} of {fits:,} fits. {effect}"
+    table = pd.DataFrame({"the first of them" if len(found) > _MOST_NAMED else "where": labels})
+    return [Section("Tails that are too heavy", text, table=table if any(labels) else None, warning=warning)]
 
 
 def log_axis(axis: Any, low: float, high: float) -> None:

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib import colormaps
 
 from hyetos.distribution.groups import Groups
-from hyetos.report.pages.distribution_parts import chosen_places, log_axis, negatives_warning, sample_note
+from hyetos.report.pages.distribution_parts import chosen_places, heavy_tails, log_axis, negatives_warning, sample_note
 from hyetos.report.sections import Section, panels, place_dims
 
 _MOST_PLOTS = 6
@@ -44,7 +44,10 @@ def _correct(result: xr.Dataset) -> list[Section]:
         f"{int(result['beyond_training'].sum()):,} amounts lay above any in training, and were extrapolated."
     )
     text += sample_note(len(places), result["beyond_training"].size)
-    return [Section("Quantiles before and after correction", text, figure, warning=negatives_warning(result))]
+    return [
+        *heavy_tails(result),
+        Section("Quantiles before and after correction", text, figure, warning=negatives_warning(result)),
+    ]
 
 
 def _train(result: xr.Dataset) -> list[Section]:
@@ -61,7 +64,7 @@ def _train(result: xr.Dataset) -> list[Section]:
         figure.legend(lines, list(map(str, result[groups.by].values)), loc="outside right center", title=groups.by)
     text = "What each amount becomes, on square-root scales. Amounts to the left of a line's start become dry."
     text += sample_note(len(places), result["negative_amounts"].size)
-    return [Section("The trained mapping", text, figure, warning=negatives_warning(result))]
+    return [*heavy_tails(result), Section("The trained mapping", text, figure, warning=negatives_warning(result))]
 
 
 def _standardize(result: xr.Dataset) -> list[Section]:
@@ -78,9 +81,10 @@ def _standardize(result: xr.Dataset) -> list[Section]:
         axes.set(title=title, xlabel="year", ylabel="return period (days)")
     text = "Each line is the longest return period in its stretch of time."
     return [
+        *heavy_tails(result),
         Section(
             "Return-period series", text + sample_note(len(places), result["return_period"][{"time": 0}].size), figure
-        )
+        ),
     ]
 
 
