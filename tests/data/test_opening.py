@@ -29,10 +29,10 @@ def test_array_files_open_lazily_in_mm(tmp_path, no_compute, kind, calendar):
 
 def test_negative_amounts_in_a_file_are_gaps_that_a_fit_still_counts(tmp_path):
     pr = rain(2, dtype="f4")
-    pr[0, :3] = [-2e-6, -5, -999]
+    pr[0, :4] = [-2e-6, -5, -999, 9.96921e36]
     pr.to_netcdf(tmp_path / "a.nc")
     opened = hyetos.open_dataset(tmp_path / "a.nc")["pr"]
-    np.testing.assert_array_equal(opened[0, :3], [0, np.nan, np.nan])
+    np.testing.assert_array_equal(opened[0, :4], [0, np.nan, np.nan, np.nan])
     assert hyetos.extremes.fit(opened)["negative_amounts"].values.tolist() == [2, 0]
 
 

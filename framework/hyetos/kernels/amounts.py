@@ -7,6 +7,8 @@ from hyetos.kernels.types import Floats
 
 # Down to half a gauge's resolution, a negative amount is rounding left by packing, regridding or de-accumulation.
 NEGLIGIBLE_MM = 0.05
+# An undeclared fill value, such as 1e20 or the 9.97e36 of a NetCDF record that was never written.
+ABSURD_MM = 1e9
 # float32 and a change of units move an amount by a part in 1e7; that must not carry it across a threshold.
 SLACK = 1e-6
 # A NaN with its own bit pattern, like R's NA, stands where a clearly negative amount was. It is a gap to all
@@ -39,18 +41,18 @@ def at_least(threshold: float) -> float:
 def count_dirty(values: Floats) -> int:
     count = 0
     for i in range(values.size):
-        count += (values[i] < 0.0) | (values[i] == np.inf)
+        count += (values[i] < 0.0) | (values[i] > ABSURD_MM)
     return count
 
 
 def clean(block: Floats, factor: float) -> Floats:
-    """Amounts in mm: negligible negatives become 0, clear ones and infinities a gap. Copies only if it must."""
+    """Amounts in mm: negligible negatives become 0, clear ones and absurd amounts a gap. Copies only if it must."""
     if factor != 1.0:
         block = np.multiply(block, factor, dtype=np.float64).astype(block.dtype, copy=False)
     flat = block.ravel(order="K").view()
     flat.flags.writeable = False  # one compiled signature for all callers
     if count_dirty(flat):
-        block = np.where(np.isinf(block), np.nan, block)
+        block = np.where(np.abs(block) > ABSURD_MM, np.nan, block)
         block[block < -NEGLIGIBLE_MM] = rejected()
         block[block < 0.0] = 0.0
     return block

@@ -10,7 +10,7 @@ import numpy as np
 from hyetos.data.formats import vocabulary
 from hyetos.data.formats.cells import NUMBER, Column, Table
 from hyetos.data.hints import Hints
-from hyetos.kernels.amounts import NEGLIGIBLE_MM, rejected
+from hyetos.kernels.amounts import ABSURD_MM, NEGLIGIBLE_MM, rejected
 from hyetos.kernels.types import Floats
 
 CODED, NEGATIVE = "missing-value codes", "negative amounts"
@@ -83,7 +83,7 @@ def in_mm(values: Floats, factor: float, dropped: Counter[str]) -> Floats:
     # Dividing gives the float nearest to the decimal: 3 / 10 is 0.3, but 3 * 0.1 is not.
     amounts = values / round(1 / factor) if factor in (0.1, 0.01) else values * factor
     odd = np.unique(values[(amounts < -NEGLIGIBLE_MM) | (amounts >= _NO_RAIN_MM)])
-    coded = np.isin(values, [value for value in odd if _NINES.fullmatch(f"{value:.10g}") or abs(value) > 1e9])
+    coded = np.isin(values, [value for value in odd if _NINES.fullmatch(f"{value:.10g}") or abs(value) > ABSURD_MM])
     negative = (amounts < -NEGLIGIBLE_MM) & ~coded
     dropped.update({CODED: int(coded.sum()), NEGATIVE: int(negative.sum())})
     amounts[amounts < 0] = 0.0
