@@ -37,6 +37,8 @@ setup: $(VENV)/installed
 $(VENV)/installed: pyproject.toml requirements.lock
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hyetos needs Python 3.11: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q -r requirements.lock
+	@# uv is three times as fast, but does not know of a mirror that only pip is set up for.
+	$(BIN)/pip install -q -c requirements.lock uv
+	$(BIN)/uv pip install -q -p $(VENV) --compile-bytecode -r requirements.lock || $(BIN)/pip install -q -r requirements.lock
 	$(BIN)/pip install -q --no-deps --no-build-isolation -e .
 	touch $@

@@ -3,7 +3,7 @@
 steps:
   - task: wind.simulate
     output: ../out/wind.zarr
-    options: {shape: [120, 160], spacing: 2500, nu: 1.6, r1: 6.0e-5, sigma_psi: 5.0e4, sigma_chi: 3.0e4,
+    options: {shape: [120, 160], spacing: 2500, nu: 1.6, r1: 6.0e-5, sigma_psi: 5.0e+4, sigma_chi: 3.0e+4,
       variables: [u, v]}
   - task: wind.fit
     input: ../out/wind.zarr

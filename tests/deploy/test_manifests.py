@@ -125,7 +125,7 @@ def test_the_slurm_example_runs_a_job_through_a_stand_in_for_sbatch(tmp_path, mo
     import dask_jobqueue
 
     stand_ins = {
-        "sbatch": 'setsid bash "$1" >/dev/null 2>&1 &\necho "Submitted batch job $!"',
+        "sbatch": 'setsid bash -c "$(cat "$1")" >/dev/null 2>&1 &\necho "Submitted batch job $!"',
         "scancel": 'kill -9 -- "-$1"',
     }
     for name, body in stand_ins.items():
