@@ -15,7 +15,7 @@ from hyetos.data import catalogs
 from hyetos.data.hints import Hints
 from hyetos.data.locations import Location, PathLike, is_url, resolve
 from hyetos.errors import InputError, listed, suggest
-from hyetos.options import Options
+from hyetos.options import Options, is_list
 from hyetos.tasks import Task, all_tasks, find_task
 
 # Far above real use; they stop a file that would expand without end.
@@ -190,12 +190,21 @@ def read_job(file: PathLike, environment: Mapping[str, str] = os.environ) -> lis
     return steps
 
 
+def _options_schema(task: Task) -> dict[str, Any]:
+    """A list may also be written as one number, or as comma-separated text."""
+    options = task.options.model_json_schema()
+    for name, option in task.options.model_fields.items():
+        if is_list(option.annotation):
+            options["properties"][name] = {"anyOf": [options["properties"][name], {"type": ["string", "number"]}]}
+    return options
+
+
 def schema() -> dict[str, Any]:
     """A JSON Schema of job files, for editors."""
     steps = []
     for name, task in all_tasks().items():
         step: dict[str, Any] = _StepKeys.model_json_schema() | {"title": name}
-        step["properties"] |= {"task": {"const": name}, "options": task.options.model_json_schema()}
+        step["properties"] |= {"task": {"const": name}, "options": _options_schema(task)}
         steps.append(step)
     several: dict[str, Any] = _JobKeys.model_json_schema() | {"title": "several steps"}
     several["properties"]["steps"]["items"] = {"$ref": "#/$defs/step"}
