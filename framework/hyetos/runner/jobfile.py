@@ -1,5 +1,6 @@
 """Job files: YAML in, checked steps out, before any work."""
 
+import json
 import os
 import re
 from collections.abc import Mapping
@@ -191,8 +192,9 @@ def read_job(file: PathLike, environment: Mapping[str, str] = os.environ) -> lis
 
 
 def _options_schema(task: Task) -> dict[str, Any]:
-    """A list may also be written as one number, or as comma-separated text."""
-    options = task.options.model_json_schema()
+    """Text, such as a year, may be written as a number; a list as one number, or as comma-separated text."""
+    strict = json.dumps(task.options.model_json_schema())
+    options: dict[str, Any] = json.loads(strict.replace('"type": "string"', '"type": ["string", "number"]'))
     for name, option in task.options.model_fields.items():
         if is_list(option.annotation):
             options["properties"][name] = {"anyOf": [options["properties"][name], {"type": ["string", "number"]}]}
