@@ -62,7 +62,12 @@ class Options(BaseModel):
     """Base of every set of options. Lists may be given as comma-separated text, and None as "none"."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, protected_namespaces=()
+        defer_build=True,
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        protected_namespaces=(),
     )
 
     @field_validator("*", mode="before")

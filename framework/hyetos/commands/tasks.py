@@ -1,6 +1,7 @@
 """A command for each task."""
 
 import inspect
+from functools import cached_property
 from typing import Any
 
 import click
@@ -14,6 +15,10 @@ from hyetos.data.selection import Selection
 from hyetos.errors import InputError, suggest
 from hyetos.runner.jobfile import Given, Step, resolve_source
 from hyetos.tasks import Task, tasks_of
+
+
+def _command_name(task: Task) -> str:
+    return task.name.rpartition(".")[2].replace("_", "-")
 
 
 def task_command(task: Task) -> click.Command:
@@ -63,16 +68,25 @@ def task_command(task: Task) -> click.Command:
         )
 
     text = "\n\n".join([inspect.getdoc(task.function) or "", *notes])
-    return click.Command(task.name.rpartition(".")[2].replace("_", "-"), params=params, callback=callback, help=text)
+    return click.Command(_command_name(task), params=params, callback=callback, help=text)
 
 
 class _Family(click.Group):
+    """Builds only the command that is asked for."""
+
+    @cached_property
+    def _tasks(self) -> dict[str, Task]:
+        return {_command_name(task): task for task in tasks_of(str(self.name)).values()}
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(self._tasks)
+
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        command = self.commands.get(cmd_name.replace("_", "-"))
-        if command is None:
-            raise InputError(f"{self.name} has no task {cmd_name!r}; {suggest(cmd_name, self.commands)}")
-        return command
+        task = self._tasks.get(cmd_name.replace("_", "-"))
+        if task is None:
+            raise InputError(f"{self.name} has no task {cmd_name!r}; {suggest(cmd_name, self._tasks)}")
+        return task_command(task)
 
 
 def family_group(family: str) -> click.Group:
-    return _Family(family, [task_command(task) for task in tasks_of(family).values()], help=FAMILIES[family])
+    return _Family(family, help=FAMILIES[family])
