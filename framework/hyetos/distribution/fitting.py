@@ -189,5 +189,6 @@ def fit(
     index = series_index(pr) if bootstrap else xr.DataArray(0)
     fits = len(names) * (1 + bootstrap)
     most = max(2000 // fits, 1) if fits > 2 else None
-    result = map_series(function, [(pr, ["time"]), (index, [])], _outputs(settings), coords, series_per_block=most)
+    inputs = [(pr, ["time"]), (index, [])]
+    result = map_series(function, inputs, _outputs(settings), coords, series_per_block=most, read_only=True)
     return result.assign_attrs(grouped_by=by, time_step=time_step(pr))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hyetos.kernels.full_range.ordering import DIGITS, sort_wet
-from hyetos.kernels.types import Floats, Ints
+from hyetos.kernels.types import Floats, Ints, read_only
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,8 @@ class Records:
         """A record for each series and each row of a table of `members`, or for each whole series."""
         table = np.arange(series.shape[1])[None] if table is None else table
         values, counts = np.empty(series.size), np.empty((len(series) * len(table), 3), np.int64)
-        sort_wet(series, table, least, values, counts, np.empty(table.shape[1]), np.empty(DIGITS, np.int64))
+        sizes, scratch = np.count_nonzero(table >= 0, axis=1), (np.empty(table.shape[1]), np.empty((3, DIGITS), int))
+        sort_wet(read_only(series), table, sizes, least, values, counts, *scratch)
         return cls(values[: counts[:, 0].sum()], *counts.T)
 
     @cached_property

@@ -109,7 +109,8 @@ def train_correction(
     coords = {"knot": np.arange(KNOTS), "edge": np.arange(2), "probability": PROBABILITY, **groups.coords}
     function = partial(_train_series, tables=(first, second), groups=groups, model=model, dry_below=dry_below)
     most = BLOCK_BYTES // (3 * 8 * KNOTS * groups.count)  # the tables of a short record are larger than it is
-    result = map_series(function, [(pr, ["time"]), (observed, ["time"])], outputs, coords, series_per_block=most)
+    inputs = [(pr, ["time"]), (observed, ["time"])]
+    result = map_series(function, inputs, outputs, coords, series_per_block=most, read_only=True)
     months = [month_text(month) for month in month_span(pr)]
     return result.assign_attrs(
         grouped_by=by, time_step=time_step(observed), trained_from=months[0], trained_to=months[1]

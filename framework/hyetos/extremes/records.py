@@ -14,7 +14,7 @@ from hyetos.data.series import Output
 from hyetos.extremes.options import Settings
 from hyetos.kernels.amounts import above, at_least, clean
 from hyetos.kernels.extremes.years import collect_wet, summarize
-from hyetos.kernels.types import Bools, Floats, Ints
+from hyetos.kernels.types import Bools, Floats, Ints, read_only
 
 Arrays = dict[str, Any]
 _BLOCKS = 26  # a year's fortnights: the spells of weather within which the default fit compares wet days
@@ -84,22 +84,16 @@ class WetDays:
         return np.take_along_axis(amounts, order, 1), np.take_along_axis(years, order, 1)
 
 
-def _read_only(series: Floats) -> Floats:
-    view = series.view()
-    view.flags.writeable = False  # one compiled signature, whether the tile is a copy or not
-    return view
-
-
 class Record:
     """`maxima` and `wet_days` are NaN in unusable years, and `verdict` says whether a series can be fitted at all."""
 
     def __init__(self, series: Floats, timeline: Timeline, settings: Settings) -> None:
-        self.series, self.timeline, self.settings = _read_only(series), timeline, settings
+        self.series, self.timeline, self.settings = read_only(series), timeline, settings
         self.maxima, self.wet_days = np.empty((2, len(series), timeline.needed.size))
         self.negatives, self.verdict = np.empty(len(series), np.int32), np.empty(len(series), np.int8)
         if not self._summarize():
             cleaned = clean(series.astype(np.float32) if timeline.single else series, 1.0)
-            self.series = _read_only(cleaned.astype(float))
+            self.series = read_only(cleaned.astype(float))
             self._summarize()
         self.usable = self.maxima >= 0
         self.years_used = self.usable.sum(axis=1)
@@ -115,7 +109,7 @@ class Record:
         threshold, cuts = self.settings.wet_threshold, self.timeline.cuts
         amounts = np.empty((len(series), int(self.wet_days.sum(axis=1, where=self.usable).max()) + 1))
         ends = np.empty((len(series), cuts.size), np.int64)
-        collect_wet(_read_only(series), cuts, self.usable, above(threshold), amounts, ends)
+        collect_wet(read_only(series), cuts, self.usable, above(threshold), amounts, ends)
         if threshold:
             np.subtract(amounts, threshold, out=amounts, where=np.arange(amounts.shape[1]) < ends[:, -1:])
         largest = self.maxima.max(axis=1, where=self.usable, initial=threshold) - threshold

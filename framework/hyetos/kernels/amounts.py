@@ -3,7 +3,7 @@
 import numpy as np
 
 from hyetos.kernels.jit import inner, kernel
-from hyetos.kernels.types import Floats
+from hyetos.kernels.types import Floats, read_only
 
 # Down to half a gauge's resolution, a negative amount is rounding left by packing, regridding or de-accumulation.
 NEGLIGIBLE_MM = 0.05
@@ -49,9 +49,7 @@ def clean(block: Floats, factor: float) -> Floats:
     """Amounts in mm: negligible negatives become 0, clear ones and absurd amounts a gap. Copies only if it must."""
     if factor != 1.0:
         block = np.multiply(block, factor, dtype=np.float64).astype(block.dtype, copy=False)
-    flat = block.ravel(order="K").view()
-    flat.flags.writeable = False  # one compiled signature for all callers
-    if count_dirty(flat):
+    if count_dirty(read_only(block.ravel(order="K"))):
         block = np.where(np.abs(block) > ABSURD_MM, np.nan, block)
         block[block < -NEGLIGIBLE_MM] = rejected()
         block[block < 0.0] = 0.0

@@ -22,6 +22,7 @@ from numba.core import caching
 from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _SOURCE_ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (hyetos\.kernels[\w.]*) import (\([^)]*\)|.*)", re.M)
 
@@ -103,7 +104,7 @@ class _Cache(caching.FunctionCache):
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. Division by zero gives inf or NaN, as in NumPy."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     if cache_folder() is not None and hasattr(compiled, "_cache"):
         compiled._cache = _Cache(function)
     return cast(F, compiled)
@@ -111,5 +112,9 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that kernels call. It builds faster than a `kernel`; from Python it runs as Python."""
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
-    return cast(F, numba.extending.register_jitable(**options)(function))
+    return cast(F, numba.extending.register_jitable(**_OPTIONS)(function))
+
+
+def summing(function: F) -> F:
+    """An `inner` function whose order of addition is left to the vectoriser. NaN and inf keep their meaning."""
+    return cast(F, numba.extending.register_jitable(**_OPTIONS, fastmath={"reassoc", "contract"})(function))

@@ -6,18 +6,16 @@ gradient.
 
 import math
 
-import numba
-
 from hyetos.kernels.full_range.elementary import log
-from hyetos.kernels.jit import inner
+from hyetos.kernels.jit import inner, summing
 from hyetos.kernels.types import Floats
 
 _LEAST_CHANCE = 1e-100
 
 
-@numba.extending.register_jitable(error_model="numpy", no_cfunc_wrapper=True, fastmath={"reassoc", "contract"})
+@summing
 def _sum_products(values: Floats, count: int, shares: Floats, weights: Floats, local: Floats) -> float:
-    """Weighted products of the derivatives and the residuals. The order of addition is left to the vectoriser."""
+    """Weighted products of the derivatives and the residuals."""
     aa = ba = bb = ca = cb = cc = da = db = dc = dd = ra = rb = rc = rd = rr = 0.0
     for i in range(count):
         w = weights[i]

@@ -17,43 +17,49 @@ def _digit(amount: float, place: int) -> np.uintp:
     return np.uintp(key >> 9 * place & DIGITS - 1)
 
 
+@inner
+def _distribute(source: Floats, target: Floats, places: Ints, place: int) -> None:
+    for i in range(source.size):
+        digit = _digit(source[i], place)
+        at = places[place, digit]
+        target[np.uintp(at)], places[place, digit] = source[i], at + 1
+
+
 @kernel
 def sort_wet(
-    series: Floats, table: Ints, least: float, values: Floats, counts: Ints, spare: Floats, places: Ints
+    series: Floats, table: Ints, sizes: Ints, least: float, values: Floats, counts: Ints, spare: Floats, places: Ints
 ) -> None:
-    """Sort the amounts of at least `least` at each row of positions in `table`, which may end in -1.
+    """Sort the amounts of at least `least` at the positions `table[group, :sizes[group]]`.
 
     They go into `values`, record after record, and `counts[record]` gets the numbers of wet, valid and rejected
-    amounts. `spare` holds a record and `places` DIGITS numbers. It is a radix sort of the leading bits, which has no
-    branches to mispredict; amounts within 5e-7 of each other may come out as equal.
+    amounts. `spare` holds a record and `places` is 3 by DIGITS. It is a radix sort of the leading bits, several times
+    as fast as NumPy's sort; amounts within 5e-7 of each other may come out as equal.
     """
     first = 0
     for record in range(counts.shape[0]):
-        row, group = record // table.shape[0], record % table.shape[0]
+        row, group = record // sizes.size, record % sizes.size
         wet = valid = negative = 0
-        for i in range(table.shape[1]):
-            if table[group, i] < 0:
-                break
+        for i in range(sizes[group]):
             amount = series[row, np.uintp(table[group, i])]
-            spare[np.uintp(wet)] = amount
+            spare[np.uintp(wet)] = amount  # written either way: a branch would be mispredicted
             wet, valid, negative = wet + (amount >= least), valid + (amount == amount), negative + is_rejected(amount)
         counts[record, 0], counts[record, 1], counts[record, 2] = wet, valid, negative
-        source, target, read, write = spare, values, 0, first
-        for place in range(3):
-            for digit in range(DIGITS):
-                places[digit] = 0
-            for i in range(read, read + wet):
-                places[_digit(source[np.uintp(i)], place)] += 1
-            total = write
-            for digit in range(DIGITS):
-                places[digit], total = total, total + places[digit]
-            for i in range(read, read + wet):
-                amount = source[np.uintp(i)]
-                at = _digit(amount, place)
-                target[np.uintp(places[at])] = amount
-                places[at] += 1
-            source, target, read, write = target, source, write, read
+        picked, ordered = spare[:wet], values[first : first + wet]
+        for digit in range(DIGITS):
+            places[0, digit] = places[1, digit] = places[2, digit] = 0
+        for i in range(wet):
+            amount = picked[i]
+            for place in range(3):
+                places[place, _digit(amount, place)] += 1
+        low = middle = high = 0
+        for digit in range(DIGITS):
+            places[0, digit], low = low, low + places[0, digit]
+            places[1, digit], middle = middle, middle + places[1, digit]
+            places[2, digit], high = high, high + places[2, digit]
+        _distribute(picked, ordered, places, 0)
+        _distribute(ordered, picked, places, 1)
+        _distribute(picked, ordered, places, 2)
         largest = 0.0
-        for i in range(first, first + wet):
-            values[np.uintp(i)] = largest = max(largest, values[np.uintp(i)])
+        for i in range(wet):
+            ordered[i] = largest = max(largest, ordered[i])
         first += wet
