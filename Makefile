@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test lint bench wheel lock setup
+.PHONY: demo test lint bench wheel examples lock setup
 
 demo: setup
 	$(BIN)/hyetos demo demo
@@ -27,6 +27,11 @@ wheel: setup
 	rm -rf dist && $(BIN)/python -m build --no-isolation
 	place=$$(mktemp -d) && trap 'rm -rf "$$place"' EXIT && $(BIN)/uv venv -q -p $(BIN)/python "$$place/env" && \
 	$(BIN)/uv pip install -q -p "$$place/env" -c requirements.lock dist/*.whl && cd "$$place" && env/bin/hyetos demo
+
+# Follows the README and the docs in a new environment of $(PYTHON), with the newest versions that the package allows.
+examples:
+	place=$$(mktemp -d) && trap 'rm -rf "$$place"' EXIT && $(PYTHON) -m venv "$$place" && \
+	"$$place/bin/pip" install -q ".[grib,s3]" && PATH="$$place/bin:$$PATH" python tests/examples.py
 
 lock: setup
 	$(BIN)/uv pip compile -q pyproject.toml --universal --python-version 3.11 --group dev \
