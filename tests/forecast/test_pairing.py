@@ -156,3 +156,37 @@ def test_a_lone_gauge_adds_no_dimension():
     result = ensemble(fit(grid()[:, 2, 1], observed), grid()[:5, 2, 1])
     assert result["pr"].dims == ("member", "time")
     assert result["site"] == "x"
+
+
+def test_a_selected_lead_counts_under_any_name():
+    forecast, observed = perfect(24).rename(lead="step"), totals(24)
+    forecast = forecast.assign_coords(valid_time=forecast["time"] + forecast["step"])
+    one = forecast.isel(step=2)
+    by_end = one.swap_dims(time="valid_time")
+    as_cf = by_end.rename(time="forecast_reference_time", step="forecast_period").rename(valid_time="time")
+    bare = one.drop_vars("valid_time")
+    hours = bare.drop_vars("step").assign_coords(lead=("time", np.full(one.size, 72), {"units": "hours"}))
+    for form in (one, one.drop_vars("step"), by_end, by_end.rename(step="lead"), as_cf, hours):
+        assert raw_error(form, observed) < 1e-9
+    assert raw_error(forecast.isel(step=[2]).rename(step="ahead"), observed) < 1e-9
+    with pytest.warns(DataWarning, match="'step', and its times are taken as starts"):
+        assert raw_error(bare, observed) < 1e-9
+    model = fit(forecast, observed)
+    expected = ensemble(model, forecast[:3])["pr_quantile"].isel(lead=2)
+    xr.testing.assert_equal(ensemble(model, one[:3])["pr_quantile"].variable, expected.variable)
+    xr.testing.assert_equal(ensemble(model, one[0])["pr_quantile"].variable, expected[:, :1].variable)
+
+
+def test_leads_that_cannot_be_placed_in_time_are_refused():
+    with pytest.raises(InputError, match="leads and valid times"):
+        fit(perfect(24).rename(time="valid_time"), totals(24))
+    stitched = perfect(24)[:, 0].assign_coords(lead=("time", np.resize(np.array([1, 2], "m8[D]"), 480)))
+    with pytest.raises(InputError, match="lead changes along"):
+        fit(stitched, totals(24))
+
+
+@pytest.mark.parametrize(("hours", "every", "stated"), [(12, 2, True), (24, 7, False)])
+def test_an_observed_rate_lasts_for_its_period_and_not_until_the_next(hours, every, stated):
+    amounts = totals(hours)[1::every].assign_attrs({"accumulation_period": f"{hours}h"} if stated else {})
+    rates = amounts.copy(data=amounts.values / hours).assign_attrs(units="mm/h")
+    assert verify(amounts, rates, members=2)["crps"].sel(source="raw") < 1e-9

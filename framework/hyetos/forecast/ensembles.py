@@ -16,6 +16,7 @@ from hyetos.data.series import Output, flag_attrs, map_series, series_index
 from hyetos.errors import InputError
 from hyetos.forecast import settings
 from hyetos.forecast.applying import Stored, exceedances_of, member_levels, quantiles_of, worst_status
+from hyetos.forecast.axes import has_leads
 from hyetos.forecast.censored import Arrays
 from hyetos.forecast.forecasts import Dates
 from hyetos.forecast.locating import at_places
@@ -154,6 +155,6 @@ def ensemble(
     result = map_series(function, inputs, _OUTPUTS, coords, series_per_block=max(BLOCK_BYTES // written, 1))
     result["pr"].attrs["accumulation_period"] = stored.data.attrs["accumulation_period"]
     result = result.transpose("member", "quantile", "threshold", "time", *(["lead"] * ("lead" in pr.dims)), ...)
-    if "lead" in forecast.coords and forecast["lead"].ndim == 0:
+    if "lead" in result.dims and not has_leads(forecast):
         result = result.squeeze("lead")
     return result.assign_attrs(member_order=kind)

@@ -8,18 +8,15 @@ import xarray as xr
 
 from hyetos.data import calendars
 from hyetos.data.calendars import DAY, format_duration
-from hyetos.data.rain import in_mm, lead_times, sum_steps
+from hyetos.data.rain import in_mm, sum_steps
 from hyetos.data.units import rain_factor
 from hyetos.errors import InputError, listed
+from hyetos.forecast.axes import with_axes
 from hyetos.kernels.types import Floats, Ints
 
 STATE_PERIOD = (
     "If a period was misjudged, state it: the reading hint accumulation, or the attribute accumulation_period='12h'"
 )
-_OTHER_NAMES = {
-    "member": ("number", "realization", "realisation", "members", "ensemble", "ens", "ensemble_member"),
-    "lead": ("step", "lead_time", "leadtime", "forecast_period", "prediction_timedelta"),
-}
 
 
 @dataclass(frozen=True)
@@ -64,24 +61,6 @@ def stated_period(pr: xr.DataArray) -> int | None:
     return calendars.parse_duration(str(text)) if text else None
 
 
-def _with_axes(pr: xr.DataArray) -> xr.DataArray:
-    for name, others in _OTHER_NAMES.items():
-        found = [dim for dim in pr.dims if str(dim).lower() in others]
-        if found and name not in pr.dims:
-            pr = pr.drop_vars(name, errors="ignore").rename({found[0]: name})
-    for name in ("time", "lead"):
-        if name in pr.coords and pr[name].ndim == 0:
-            pr = pr.expand_dims(name)
-    pr = calendars.with_time(pr, what="the forecast")
-    if pr.size == 0 or pr.indexes["time"].hasnans:
-        raise InputError("the forecast is empty or has missing dates; check the selection, or mend the source")
-    if "lead" in pr.dims:
-        pr = pr.assign_coords(lead=lead_times(pr["lead"]))
-        if not pr.indexes["lead"].is_unique or pr.indexes["lead"].hasnans:
-            raise InputError("the forecast has a lead twice, or a missing one; mend it in the source")
-    return pr if "member" in pr.dims else pr.drop_vars("member", errors="ignore").expand_dims("member", -1)
-
-
 def _suggested_period(pr: xr.DataArray) -> tuple[int, bool]:
     """Evenly spaced leads give the period. Any other axis may be a selection, and suggests at most a day."""
     if "lead" not in pr.dims:
@@ -96,7 +75,7 @@ def _suggested_period(pr: xr.DataArray) -> tuple[int, bool]:
 
 def as_forecast(data: xr.DataArray | xr.Dataset, expected: int | None = None) -> Forecast:
     """`expected` is the accumulation period of the forecasts that a model was fitted to."""
-    pr = _with_axes(variable_of(data, ("pr",), "the forecast"))
+    pr = with_axes(variable_of(data, ("pr",), "the forecast"))
     stated = stated_period(pr)
     period, certain = (stated, True) if stated else _suggested_period(pr)
     if expected and not certain and period >= min(expected, DAY):

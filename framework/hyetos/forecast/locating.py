@@ -94,6 +94,6 @@ def at_places(pr: xr.DataArray, target: xr.DataArray, what: str) -> xr.DataArray
         raise InputError(
             f"the places of the forecast ({listed(_place_dims(pr))}) are not those of {what} "
             f"({listed(_place_dims(target)) or 'a single series'}); give both the same dimensions and labels, "
-            "or latitudes and longitudes"
+            "or latitudes and longitudes. A dimension of members or leads is called 'member' or 'lead'"
         )
     return labelled

@@ -9,7 +9,8 @@ import xarray as xr
 
 from hyetos.data import calendars
 from hyetos.data.calendars import DAY, HOUR, format_duration
-from hyetos.data.rain import as_rain
+from hyetos.data.rain import in_mm
+from hyetos.data.units import rain_factor
 from hyetos.errors import DataWarning, InputError
 from hyetos.forecast.forecasts import STATE_PERIOD, Forecast, accumulated, stated_period, variable_of
 from hyetos.forecast.locating import at_places
@@ -87,17 +88,21 @@ def _calendar(index: Any) -> str:
     return "standard" if name in ("gregorian", "proleptic_gregorian") else name
 
 
-def _as_observed(data: xr.DataArray | xr.Dataset, forecast: Forecast) -> xr.DataArray:
-    observed = as_rain(variable_of(data, ("observed", "pr"), "observed"), what="the observations")
+def _as_observed(data: xr.DataArray | xr.Dataset, forecast: Forecast) -> tuple[xr.DataArray, int]:
+    """The observations in mm on a regular axis, and the seconds that each of them covers."""
+    observed = calendars.regular(variable_of(data, ("observed", "pr"), "observed"), what="the observations")
     if extra := {"lead", "member"} & set(observed.dims):
         raise InputError(f"the observations have a dimension {extra.pop()!r}; give the forecast first, and them second")
     ours, theirs = _calendar(forecast.pr.indexes["time"]), _calendar(observed.indexes["time"])
     if ours != theirs:
         raise InputError(f"the forecast has a {ours} calendar and the observations a {theirs} one; convert one of them")
+    # A rate lasts for the period, which is not the step where totals overlap or only some are kept.
+    own = stated_period(observed) or min(calendars.step_of(observed.indexes["time"]) or DAY, DAY)
+    observed = in_mm(observed, rain_factor(observed.attrs.get("units"), own, what="the observations"))
     observed = observed.drop_vars(["lead", "member"], errors="ignore")
     if set(forecast.pr.dims) <= {"time", "lead", "member"}:  # a lone gauge adds no dimension to a lone forecast
         observed = observed.squeeze([dim for dim, size in observed.sizes.items() if size == 1 and dim != "time"])
-    return observed
+    return observed, own
 
 
 def _best_phase(forecast: Forecast, period: int, first_end: int, step: int) -> int:
@@ -138,10 +143,9 @@ def pair(
     times = forecast.pr.indexes["time"]
     if not times.is_unique:
         raise InputError(f"the forecast has the time {times[times.duplicated()][0]} twice; remove one")
-    observed = _as_observed(data, forecast)
+    observed, own = _as_observed(data, forecast)
     index = observed.indexes["time"]
     step = calendars.step_of(index) or DAY
-    own = stated_period(observed) or min(step, DAY)
     period = _common_period(forecast.period, own, step, sum_to)
     first_end = int(calendars.seconds_of(index[:1])[0]) - round(utc_offset * HOUR) + own * (observed_stamp == "start")
     phase = _best_phase(forecast, period, first_end, step)
