@@ -7,6 +7,7 @@ The data are NOAA's GEFS reforecast and SYNOP station 11120, as in the R package
 
 import os
 import sys
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -43,6 +44,7 @@ def heavy_rain(forecast: xr.DataArray, observed: xr.DataArray) -> pd.DataFrame:
 
 
 def main(data: str = os.environ.get("HYETOS_TEST_DATA", "../shared/data"), output: str = "out/wu_2020") -> None:
+    warnings.filterwarnings("ignore", ".*in the model's training period")  # the scores in sample are meant
     Path(output).mkdir(parents=True, exist_ok=True)
     fits, scores = {}, {}
     for name in FILES:

@@ -161,3 +161,29 @@ def test_a_forecast_that_the_model_cannot_serve_is_refused():
         ensemble(data, data["pr"])
     with pytest.raises(InputError, match="use 'schaake'"):
         ensemble(trained("paper")[1], data["pr"][:, 0], order="ecc")
+
+
+def test_a_forecast_for_some_places_gets_the_model_of_those():
+    forecast, observed = network()
+    model, new = fit(forecast, observed), forecast.isel(time=slice(5))
+    whole = ensemble(model, new)["pr_quantile"]
+    for chosen in ("c", ["a", "c"]):
+        expected = whole.sel(station=chosen)
+        xr.testing.assert_equal(ensemble(model, new.sel(station=chosen))["pr_quantile"], expected)
+        xr.testing.assert_equal(ensemble(model.sel(station=chosen), new)["pr_quantile"], expected)
+    with pytest.raises(InputError, match="station c, and the model for a"):
+        ensemble(model.sel(station="a"), new.sel(station="c"))
+    with pytest.raises(InputError, match="names no station"):
+        ensemble(model, new.sel(station="c", drop=True))
+    assert words(ensemble(model, new.where(new["station"] != "b"))["status"].isel(lead=0)) == ["ok", "no_data", "ok"]
+
+
+def test_cells_beside_a_box_get_no_neighbours_forecast():
+    forecast, observed = (
+        part.rename(station="lon").assign_coords(lon=[5.0, 6, 7]).expand_dims(lat=[1.0, 2]) for part in network()
+    )
+    model, new = fit(forecast, observed), forecast.isel(time=slice(5))
+    part = ensemble(model, new, bbox=(4.5, 0, 6.5, 3))["pr_quantile"]
+    xr.testing.assert_equal(part, ensemble(model, new)["pr_quantile"].isel(lon=[0, 1]))
+    with pytest.raises(InputError, match="the lon 7"):
+        ensemble(model.isel(lat=0, lon=0), new.isel(lat=0, lon=2))

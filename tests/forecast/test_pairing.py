@@ -56,7 +56,7 @@ def test_the_sums_follow_a_gauges_local_day():
     result = ensemble(model, perfect(3)[:2])
     assert (result["lead"] / np.timedelta64(1, "h")).values.tolist() == [36, 60]
     np.testing.assert_allclose(result["forecast_mean"][0], local.sel(time=["2001-06-03 07:00", "2001-06-04 07:00"]))
-    assert raw_error(perfect(3), local, model=model) < 1e-9
+    assert raw_error(perfect(3)[200:], local, model=fit(perfect(3)[:200], local, **options)) < 1e-9
 
 
 def test_dates_that_name_the_day_are_starts_and_the_wrong_reading_is_flagged():

@@ -7,8 +7,8 @@ import xarray as xr
 from sklearn.calibration import calibration_curve
 
 import hyetos
-from forecast.references import PAPER, crps
-from hyetos import InputError
+from forecast.references import PAPER, crps, mm
+from hyetos import DataWarning, InputError
 from hyetos.demo import forecast as demo
 from hyetos.forecast import ensemble, fit, verify
 from support import words
@@ -49,8 +49,8 @@ def test_rank_histograms_are_flat_for_a_reliable_ensemble_in_spite_of_dry_ties()
     data = demo.archive(30)
     picks = np.random.default_rng(0).integers(100, size=(data.sizes["time"], 11))
     reliable = data["pr"].copy(data=np.take_along_axis(data["ideal"].values, picks, axis=1))
-    model = fit(reliable, data["observed"])
-    flat = verify(reliable, data["observed"], model, members=50)["rank_histogram"]
+    model = fit(reliable[:3000], data["observed"])
+    flat = verify(reliable[3000:], data["observed"], model, members=50)["rank_histogram"]
     np.testing.assert_allclose(flat.sel(source=["calibrated", "raw"]), 1 / 12, atol=0.012)
     assert verify(FORECAST, OBSERVED)["rank_histogram"].sel(source="raw", rank=1) > 0.2  # these members are too wet
 
@@ -59,7 +59,6 @@ def test_a_stored_model_is_scored_as_it_is():
     model, new = fit(FORECAST[YEARS < 2004], OBSERVED), FORECAST[YEARS == 2004]
     scores = verify(new, OBSERVED, model, members=50)["crps"]
     assert scores.sel(source="calibrated") == pytest.approx(crps(ensemble(model, new)["pr"], OBSERVED))
-    assert np.isnan(scores.sel(source="climatology"))
     with pytest.raises(InputError, match="no year can be left out"):
         verify(new, OBSERVED)
     with pytest.raises(InputError, match="method is settled"):
@@ -84,3 +83,27 @@ def test_a_year_that_cannot_be_scored_shows_in_the_status():
     scores = verify(FORECAST, OBSERVED.where(YEARS == 2002, 0), members=10)
     assert words(scores["status"]) == "all_dry"
     assert scores["cases"] == (YEARS != 2002).sum()
+
+
+def test_scores_in_the_training_period_say_so():
+    model = fit(FORECAST[YEARS != 2002], OBSERVED)
+    assert model.attrs["training_periods"] == "2001-01-01/2001-12-31 2003-01-01/2004-12-31"
+    assert verify(FORECAST[YEARS == 2002], OBSERVED, model, members=2).attrs["validation"] == "stored model"
+    with pytest.warns(DataWarning, match="365 of 730 forecast times"):
+        assert "training period" in verify(FORECAST[YEARS < 2003], OBSERVED, model, members=2).attrs["validation"]
+
+
+def test_totals_that_reach_into_the_year_left_out_are_not_trained_on():
+    forecast, observed = (
+        part.rolling(time=10).sum()[9:730].assign_attrs(units="mm", accumulation_period="10d")
+        for part in (FORECAST, OBSERVED)
+    )
+    members = ensemble(fit(forecast.sel(time=slice("2002-01-10", None)), observed), forecast.sel(time="2001"))["pr"]
+    found = verify(forecast, observed, members=50)["yearly_crps"].sel(source="calibrated", year=2001)
+    assert found == pytest.approx(crps(members, observed))
+
+
+@pytest.mark.parametrize("days", [365, 385])
+def test_the_climatology_of_a_short_record_keeps_to_the_season(days):
+    model, rain = fit(FORECAST[YEARS > 2002], OBSERVED), mm(np.where(DATA["time"].dt.season == "JJA", 8.0, 0.0))
+    assert verify(FORECAST[:days], rain, model, members=10)["crps"].sel(source="climatology") < 0.1

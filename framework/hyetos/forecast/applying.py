@@ -1,5 +1,6 @@
 """Bringing a stored model and a new forecast together."""
 
+import json
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from hyetos.forecast.forecasts import (
     lead_seconds,
     positions_in,
 )
+from hyetos.forecast.locating import at_shared_places
 from hyetos.kernels.forecast import laws
 from hyetos.kernels.types import Floats
 from hyetos.tasks import options_of
@@ -53,6 +55,8 @@ class Stored:
                 f"the model was fitted to forecasts of {data.attrs['forecast_members']} member(s), and this one has "
                 f"{given.pr.sizes['member']}; ensembles and single values each need a model fitted to their own kind"
             )
+        data, pr = at_shared_places(data, given.pr, json.loads(data.attrs["forecast_dimensions"]))
+        given = Forecast(pr, given.period)
         return cls(model, *_shared_leads(data, accumulated(given, period, data.attrs["accumulation_phase_seconds"])))
 
     @property

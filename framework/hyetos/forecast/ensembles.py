@@ -23,6 +23,7 @@ from hyetos.forecast.locating import at_places
 from hyetos.forecast.pairing import means_of
 from hyetos.kernels.forecast.outcomes import MEANINGS
 from hyetos.kernels.forecast.scores import draw_uniform
+from hyetos.kernels.status import NO_DATA
 from hyetos.kernels.types import Floats, Ints
 from hyetos.tasks import Input, task
 
@@ -97,7 +98,8 @@ def _ensembles(
         result["pr_quantile"][:, times] = quantiles_of(law, levels)
         result["exceedance"][:, times] = exceedances_of(law, thresholds)
     result = {name: values.swapaxes(1, 2) for name, values in result.items()}
-    return result | {"forecast_mean": means, "status": worst_status(fitted), "negative_amounts": negatives}
+    verdicts = np.where(np.isnan(means).all(axis=1), NO_DATA, worst_status(fitted))
+    return result | {"forecast_mean": means, "status": verdicts, "negative_amounts": negatives}
 
 
 @task("forecast.ensemble", headline=("pr_quantile",), across="quantile", check=settings.check_selection)

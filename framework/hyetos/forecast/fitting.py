@@ -1,5 +1,6 @@
 """The task `forecast.fit`."""
 
+import json
 from functools import partial
 from typing import Annotated
 
@@ -10,7 +11,8 @@ from pydantic import Field
 from hyetos.data.series import Output, flag_attrs, map_series
 from hyetos.forecast import settings
 from hyetos.forecast.censored import Arrays
-from hyetos.forecast.forecasts import Dates, as_forecast
+from hyetos.forecast.forecasts import Dates, as_forecast, periods_of
+from hyetos.forecast.locating import shared_dims
 from hyetos.forecast.pairing import TIMINGS, Pairs, Totals, means_of, negatives_in, pair, timing
 from hyetos.kernels.forecast.outcomes import MEANINGS
 from hyetos.kernels.types import Floats, Ints
@@ -57,19 +59,19 @@ def fit(
     forecast: Annotated[xr.DataArray, Input("rain", "Past forecasts, with or without members and leads.")],
     observed: Annotated[xr.DataArray, Input("rain", "The rain that fell.", prefer="observed")],
     *,
-    method: settings.Method = "censored",
+    method: settings.Method = settings.METHOD,
     wet_threshold: settings.WetThreshold = None,
-    by: settings.By = "season",
-    window: settings.Window = 91,
-    marginal: settings.Marginal = "weibull",
-    dependence: settings.Dependence = "pearson",
-    percentile: settings.Percentile = 75.0,
+    by: settings.By = settings.BY,
+    window: settings.Window = settings.WINDOW,
+    marginal: settings.Marginal = settings.MARGINAL,
+    dependence: settings.Dependence = settings.DEPENDENCE,
+    percentile: settings.Percentile = settings.PERCENTILE,
     curves: Annotated[
         bool, Field(description="meta_gaussian: also store γ by all five methods, and the distance curves.")
     ] = False,
     sum_to: settings.SumTo = None,
     utc_offset: settings.UtcOffset = 0.0,
-    observed_stamp: settings.ObservedStamp = "end",
+    observed_stamp: settings.ObservedStamp = settings.OBSERVED_STAMP,
 ) -> xr.Dataset:
     """Learn what falls, given a forecast, for each place and lead.
 
@@ -95,5 +97,10 @@ def fit(
     coords = model.coords | {"month": np.arange(1, 13), "template_date": np.arange(_TEMPLATE_DATES)}
     slow = curves or dependence == "mallows_2d"
     result = map_series(function, pairs.inputs, outputs, coords, series_per_block=16 if slow else None)
-    members = pairs.forecast.pr.sizes["member"]
-    return result.assign_attrs(pairs.attrs, wet_threshold_mm=model.wet_threshold, forecast_members=members)
+    return result.assign_attrs(
+        pairs.attrs,
+        wet_threshold_mm=model.wet_threshold,
+        forecast_members=pairs.forecast.pr.sizes["member"],
+        forecast_dimensions=json.dumps(shared_dims(pairs.forecast.pr, pairs.observed)),
+        training_periods=periods_of(pairs.forecast.pr.indexes["time"][pairs.matched]),
+    )

@@ -12,7 +12,7 @@ from hyetos.data.rain import in_mm, sum_steps
 from hyetos.data.units import rain_factor
 from hyetos.errors import InputError, listed
 from hyetos.forecast.axes import with_axes
-from hyetos.kernels.types import Floats, Ints
+from hyetos.kernels.types import Bools, Floats, Ints
 
 STATE_PERIOD = (
     "If a period was misjudged, state it: the reading hint accumulation, or the attribute accumulation_period='12h'"
@@ -114,10 +114,26 @@ def accumulated(forecast: Forecast, period: int, phase: int) -> Forecast:
     return Forecast(totals.assign_coords({dim: forecast.pr[dim].variable[pieces[:, -1]]}), period)
 
 
+def periods_of(index: Any) -> str:
+    """The days that some times span, as ISO intervals. A gap of over a month starts a new one."""
+    index = index.sort_values()
+    firsts = np.r_[0, np.flatnonzero(np.diff(calendars.seconds_of(index)) > 31 * DAY) + 1]
+    ends = zip(index[firsts], index[np.roll(firsts - 1, -1)], strict=True)
+    return " ".join("/".join(time.isoformat()[:10] for time in pair) for pair in ends)
+
+
+def within(index: Any, periods: str) -> Bools:
+    """Which times lie in the result of `periods_of`."""
+    days = (np.asarray(index.year, np.int64) * 100 + np.asarray(index.month)) * 100 + np.asarray(index.day)
+    bounds = np.array([period.split("/") for period in periods.replace("-", "").split()], np.int64)
+    return ((days >= bounds[:, :1]) & (days <= bounds[:, 1:])).any(axis=0)
+
+
 @dataclass(frozen=True)
 class Dates:
     """What the models need to know of each forecast's `time`."""
 
+    seconds: Ints
     years: Ints
     seasons: Ints
     phases: Floats  # the share of the year that has passed
@@ -127,10 +143,15 @@ class Dates:
         years = np.asarray(index.year, np.int64)
         distinct, which = np.unique(years, return_inverse=True)
         first, after = (calendars.month_starts(index, distinct, month)[which] for month in (1, 13))
-        return cls(years, calendars.seasons_of(index), (calendars.seconds_of(index) - first) / (after - first))
+        seconds = calendars.seconds_of(index)
+        return cls(seconds, years, calendars.seasons_of(index), (seconds - first) / (after - first))
 
     def __getitem__(self, chosen: Any) -> "Dates":
-        return Dates(self.years[chosen], self.seasons[chosen], self.phases[chosen])
+        return Dates(self.seconds[chosen], self.years[chosen], self.seasons[chosen], self.phases[chosen])
+
+    def apart_from(self, held: Bools, period: int) -> Bools:
+        """The times whose totals over `period` seconds share no rain with those of a stretch that is held out."""
+        return (self.seconds <= self.seconds[held].min() - period) | (self.seconds >= self.seconds[held].max() + period)
 
     def days_from(self, phase: float) -> Floats:
         return 365.25 * np.abs((self.phases - phase + 0.5) % 1.0 - 0.5)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hyetos.data import places
@@ -31,6 +32,31 @@ def by_label(pr: Data, target: xr.DataArray) -> Data | None:
         elif pr.sizes[dim] != target.sizes[dim] or not _same_positions(pr, target, dim):
             return None
     return pr
+
+
+def shared_dims(pr: xr.DataArray, target: xr.DataArray) -> list[str]:
+    """The dimensions along which `at_places` gave each of the target's places the forecast of the same label."""
+    return [] if "forecast_distance" in pr.coords else [str(dim) for dim in _place_dims(pr) if dim in target.dims]
+
+
+def at_shared_places(model: xr.Dataset, pr: xr.DataArray, dims: list[str]) -> tuple[xr.Dataset, xr.DataArray]:
+    """A model and a forecast, of which either was cut to some labels of `dims`, at the places that both have."""
+    mapped = any(coord.ndim for coord in places.positions(pr) or ())  # so the nearest cells can stand in
+    for dim in dims:
+        if dim not in pr.coords or dim not in model.coords:
+            if dim not in pr.dims and model.sizes.get(dim, 1) > 1 and not mapped:
+                raise InputError(f"the model was fitted to a forecast for each {dim}, and this one names no {dim}")
+            continue
+        ours, theirs = (pd.Index(np.ravel(data[dim].values)) for data in (model, pr))
+        if dim not in model.dims and dim in pr.dims:
+            pr = pr.isel({dim: theirs.get_indexer_for(ours)[0]}) if ours[0] in theirs else pr
+        elif not theirs.isin(ours).all():
+            if dim not in pr.dims and not mapped:
+                raise InputError(f"the forecast is for the {dim} {theirs[0]}, and the model for {listed(ours)}")
+        elif dim in model.dims and not ours.isin(theirs).all():
+            at = np.flatnonzero(ours.isin(theirs))
+            model = model.isel({dim: at if dim in pr.dims else at[0]})
+    return model, pr
 
 
 def _same_positions(pr: xr.DataArray | xr.Dataset, target: xr.DataArray, dim: Hashable) -> bool:

@@ -16,7 +16,7 @@ from hyetos.forecast.forecasts import STATE_PERIOD, Forecast, accumulated, state
 from hyetos.forecast.locating import at_places
 from hyetos.kernels.amounts import rejected
 from hyetos.kernels.forecast.pairs import member_means
-from hyetos.kernels.types import Floats, Ints
+from hyetos.kernels.types import Bools, Floats, Ints
 
 TIMINGS = ("not_computed", "ok", "earlier_observations_fit_better", "later_observations_fit_better")
 _ABSENT = -(2**40)
@@ -48,6 +48,11 @@ class Pairs:
     last: xr.DataArray
     totals: Totals
     attrs: dict[str, Any]
+
+    @property
+    def matched(self) -> Bools:
+        """The times at which some lead lies within the record of observations."""
+        return (self.last >= 0).any(set(self.last.dims) - {"time"}).values
 
     @property
     def inputs(self) -> list[tuple[xr.DataArray, list[str]]]:

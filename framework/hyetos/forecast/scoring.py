@@ -11,9 +11,9 @@ from hyetos.forecast.censored import Arrays
 from hyetos.forecast.forecasts import Dates
 from hyetos.kernels.amounts import above, at_least
 from hyetos.kernels.forecast.laws import CENTRE
-from hyetos.kernels.forecast.outcomes import FEWEST_IN_CLASS
+from hyetos.kernels.forecast.outcomes import FEWEST_PAIRS
 from hyetos.kernels.forecast.scores import score_cases
-from hyetos.kernels.types import Floats, Ints
+from hyetos.kernels.types import Bools, Floats, Ints
 
 SOURCES = ("calibrated", "raw", "climatology")
 _BINS = 10
@@ -37,18 +37,31 @@ OUTPUTS = {
 }
 
 
-def _climatology(observed: Floats, dates: Dates, members: int) -> Floats:
-    """For each case, quantiles of the other years' observations in its season, or if those are few in all seasons."""
+def _climatology(observed: Floats, dates: Dates, members: int, period: int) -> Floats:
+    """For each case, quantiles of the other years' observations in its season.
+
+    Where those are few, the season's other months stand in, and then all other months.
+    """
     ensembles, order = np.full((observed.size, members), np.nan), np.argsort(observed)
-    known = order[np.isfinite(observed[order])]
+    known, months = order[np.isfinite(observed[order])], (12 * dates.phases).astype(np.int64)
+
+    def fill(cases: Bools, pool: Ints) -> bool:
+        if pool.size >= FEWEST_PAIRS:
+            ensembles[cases] = observed[pool[(member_levels(members) * pool.size).astype(np.int64)]]
+        return pool.size >= FEWEST_PAIRS
+
     for year in np.unique(dates.years):
-        others = known[dates.years[known] != year]
-        for season in range(4):
-            pool = others[dates.seasons[others] == season]
-            pool = pool if pool.size >= FEWEST_IN_CLASS else others
-            if pool.size >= FEWEST_IN_CLASS:
-                picks = pool[(member_levels(members) * pool.size).astype(np.int64)]
-                ensembles[(dates.years == year) & (dates.seasons == season)] = observed[picks]
+        held = dates.years == year
+        others = known[dates.apart_from(held, period)[known]]
+        for season in np.unique(dates.seasons[held]):
+            cases = held & (dates.seasons == season)
+            if fill(cases, others[dates.seasons[others] == season]):
+                continue
+            for month in np.unique(months[cases]):
+                part = cases & (months == month)
+                rest = known[dates.apart_from(part, period)[known]]
+                if not fill(part, rest[dates.seasons[rest] == season]):
+                    fill(part, rest)
     return ensembles
 
 
@@ -64,6 +77,7 @@ class Scoring:
     ranks: int
     years: Ints
     wet_threshold: float
+    period: int  # seconds that a total covers
 
     @property
     def coords(self) -> dict[str, Any]:
@@ -103,7 +117,7 @@ class Scoring:
         }
 
     def fill(self, scores: Arrays, law: Floats, forecast: Floats, observed: Floats, dates: Dates) -> None:
-        """Score every source on the same cases. One that lacks some of them, as a lone year's climatology, is NaN."""
+        """Score every source on the same cases. One that lacks some of them, as a lone month's climatology, is NaN."""
         cases = np.isfinite(law[:, CENTRE] + observed)
         scores["cases"][...] = cases.sum()
         if not cases.any():
@@ -111,7 +125,7 @@ class Scoring:
         ensembles = (
             quantiles_of(law[cases], member_levels(self.members)),
             np.sort(forecast[cases], axis=1),
-            _climatology(observed, dates, self.members)[cases],
+            _climatology(observed, dates, self.members, self.period)[cases],
         )
         for k, ensemble in enumerate(ensembles):
             if np.isfinite(ensemble[:, 0]).all():

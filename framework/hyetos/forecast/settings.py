@@ -1,7 +1,7 @@
 """The options that `fit` and `verify` share, and the model that they describe."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Final, Literal, TypeAlias
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -47,7 +47,14 @@ ObservedStamp = Annotated[
 UtcOffset = Annotated[float, Field(ge=-24, le=24, description="Hours by which the observations' clock is ahead.")]
 Thresholds = Annotated[float, Field(ge=0, le=1e6)]
 
-PAPER_DEFAULTS = {"by": "season", "window": 91, "marginal": "weibull", "dependence": "pearson", "percentile": 75.0}
+METHOD: Final = "censored"
+BY: Final = "season"
+WINDOW: Final = 91
+MARGINAL: Final = "weibull"
+DEPENDENCE: Final = "pearson"
+PERCENTILE: Final = 75.0
+OBSERVED_STAMP: Final = "end"
+PAPER_DEFAULTS = {"by": BY, "window": WINDOW, "marginal": MARGINAL, "dependence": DEPENDENCE, "percentile": PERCENTILE}
 
 
 def check_selection(options: Any) -> None:
@@ -60,7 +67,7 @@ def check_method(options: Any) -> None:
     for name, default in (PAPER_DEFAULTS | {"curves": False}).items():
         if options.method == "censored" and getattr(options, name, default) != default:
             raise InputError(f"{name} belongs to Wu's model; add method='meta_gaussian', or leave {name} out")
-    if options.by != "window" and options.window != PAPER_DEFAULTS["window"]:
+    if options.by != "window" and options.window != WINDOW:
         raise InputError("window is the length of a moving window; add by='window', or leave window out")
 
 

@@ -1,5 +1,6 @@
 """The task `forecast.verify`."""
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any
@@ -9,12 +10,12 @@ import xarray as xr
 from pydantic import Field
 
 from hyetos.data.series import Output, flag_attrs, map_series
-from hyetos.errors import InputError
+from hyetos.errors import DataWarning, InputError
 from hyetos.forecast import settings
 from hyetos.forecast.applying import Stored, worst_status
 from hyetos.forecast.censored import Arrays
 from hyetos.forecast.fitting import PAIRING_OUTPUTS
-from hyetos.forecast.forecasts import Dates, as_forecast
+from hyetos.forecast.forecasts import Dates, as_forecast, within
 from hyetos.forecast.locating import by_label
 from hyetos.forecast.pairing import Pairs, Totals, means_of, negatives_in, pair, timing
 from hyetos.forecast.scoring import OUTPUTS, Scoring
@@ -24,7 +25,7 @@ from hyetos.kernels.forecast.outcomes import MEANINGS
 from hyetos.kernels.types import Bools, Floats
 from hyetos.tasks import Input, options_of, task
 
-_FITTING = {"method": "censored", "wet_threshold": None, **settings.PAPER_DEFAULTS, "sum_to": None}
+_FITTING = {"method": settings.METHOD, "wet_threshold": None, **settings.PAPER_DEFAULTS, "sum_to": None}
 
 
 def _failed(verdicts: Floats) -> Bools:
@@ -32,14 +33,16 @@ def _failed(verdicts: Floats) -> Bools:
 
 
 def _held_out(
-    model: settings.Model, forecast: Floats, means: Floats, observed: Floats, dates: Dates
+    model: settings.Model, forecast: Floats, means: Floats, observed: Floats, dates: Dates, period: int
 ) -> tuple[Floats, Floats]:
     """Each year's laws from a model fitted to the other years, and the gravest status among those models."""
     laws, verdicts = np.full((*means.shape, LAW_SIZE), np.nan), np.zeros(len(means))
     paired = np.isfinite(means + observed)
     for year in np.unique(dates.years[paired.any(axis=0)]):
         held = dates.years == year
-        fitted = settings.train(model, forecast, means, np.where(held, np.nan, observed), dates)
+        fitted = settings.train(
+            model, forecast, means, np.where(dates.apart_from(held, period), observed, np.nan), dates
+        )
         raw, mean = np.ascontiguousarray(forecast[:, held]), np.ascontiguousarray(means[:, held])
         laws[:, held] = model.laws(fitted, raw, mean, dates[held])
         # A fit that failed leaves its year unscored, which is graver than any fallback.
@@ -64,7 +67,7 @@ def _verify_forecasts(
     if fitted := dict(zip(names, parameters, strict=True)):
         laws, verdicts = model.laws(fitted, forecast, means, dates), worst_status(fitted)
     else:
-        laws, verdicts = _held_out(model, forecast, means, observed, dates)
+        laws, verdicts = _held_out(model, forecast, means, observed, dates, scoring.period)
     scores = scoring.blank(len(means))
     for s in range(len(means)):
         one = {name: values[s, ...] for name, values in scores.items()}
@@ -92,6 +95,21 @@ def _with_model(
     return Stored(stored.model, located, stored.forecast), pairs
 
 
+def _validation(stored: Stored | None, pairs: Pairs) -> str:
+    if not stored:
+        return "leave one year out"
+    seen = within(pairs.forecast.pr.indexes["time"][pairs.matched], stored.data.attrs["training_periods"])
+    if not seen.any():
+        return "stored model"
+    warnings.warn(
+        f"{seen.sum():,} of {seen.size:,} forecast times lie in the model's training period, so the scores flatter "
+        "it; choose another period, or give no model, so that each year is left out in turn",
+        DataWarning,
+        stacklevel=2,
+    )
+    return "stored model, in its training period"
+
+
 @task("forecast.verify", headline=("crps", "cases", "status"), across="source", check=settings.check_method)
 def verify(
     forecast: Annotated[xr.DataArray, Input("rain", "Past forecasts, with or without members and leads.")],
@@ -103,13 +121,13 @@ def verify(
         Field(min_length=1, description="Amounts for the weighted CRPS, Brier score and reliability, in mm."),
     ] = (1.0, 10.0, 25.0),
     members: Annotated[int, Field(ge=2, le=2000, description="Quantiles that stand for a distribution.")] = 100,
-    method: settings.Method = "censored",
+    method: settings.Method = settings.METHOD,
     wet_threshold: settings.WetThreshold = None,
-    by: settings.By = "season",
-    window: settings.Window = 91,
-    marginal: settings.Marginal = "weibull",
-    dependence: settings.Dependence = "pearson",
-    percentile: settings.Percentile = 75.0,
+    by: settings.By = settings.BY,
+    window: settings.Window = settings.WINDOW,
+    marginal: settings.Marginal = settings.MARGINAL,
+    dependence: settings.Dependence = settings.DEPENDENCE,
+    percentile: settings.Percentile = settings.PERCENTILE,
     sum_to: settings.SumTo = None,
     utc_offset: Annotated[
         settings.UtcOffset | None, Field(description="As in fit; by default 0, or the model's.")
@@ -121,13 +139,13 @@ def verify(
     """Scores of calibrated forecasts, beside those of the raw forecast and of the seasonal climatology.
 
     Each calendar year is predicted by a model fitted to the other years, with the options of `fit`. A stored
-    `model` is instead scored as it is, which is honest only on forecasts that it was not fitted to.
+    `model` is instead scored as it is, with a warning if the forecasts lie in its training period.
     """
     paper = {"by": by, "window": window, "marginal": marginal, "dependence": dependence, "percentile": percentile}
     fitting = {"method": method, "wet_threshold": wet_threshold, **paper, "sum_to": sum_to}
     clock: dict[str, Any] = {"utc_offset": utc_offset, "observed_stamp": observed_stamp}
     if model is None:
-        clock |= {"utc_offset": utc_offset or 0.0, "observed_stamp": observed_stamp or "end"}
+        clock |= {"utc_offset": utc_offset or 0.0, "observed_stamp": observed_stamp or settings.OBSERVED_STAMP}
         stored, pairs = None, pair(as_forecast(forecast), observed, sum_to=sum_to, **clock)
     elif changed := [name for name, default in _FITTING.items() if fitting[name] != default]:
         raise InputError(f"{changed[0]} is settled by the model that was given; leave out one or the other")
@@ -135,16 +153,16 @@ def verify(
         stored, pairs = _with_model(model, forecast, observed, clock)
     chosen = stored.model if stored else settings.model_of(fitting)
     dates = Dates.of(pairs.forecast.pr.indexes["time"])
-    years = np.unique(dates.years[(pairs.last >= 0).any(set(pairs.last.dims) - {"time"}).values])
+    years = np.unique(dates.years[pairs.matched])
     if not stored and years.size < 2:
         raise InputError(f"all pairs lie in {years[0]}, so no year can be left out; give more years, or a model")
     raw = pairs.forecast.pr.sizes["member"]
     cuts = np.unique(np.array(thresholds, float))
-    scoring = Scoring(members, cuts, raw + 1 if raw > 1 else 10, years, chosen.wet_threshold)
+    scoring = Scoring(members, cuts, raw + 1 if raw > 1 else 10, years, chosen.wet_threshold, pairs.forecast.period)
     names = list(stored.dims) if stored else []
     function = partial(_verify_forecasts, model=chosen, names=names, totals=pairs.totals, dates=dates, scoring=scoring)
     outputs = OUTPUTS | {"status": Output((), flag_attrs("gravest outcome of the fits", MEANINGS), np.int8)}
     inputs = [*pairs.inputs, *(stored.inputs if stored else [])]
     result = map_series(function, inputs, outputs | PAIRING_OUTPUTS, scoring.coords, series_per_block=64)
     attrs = {name: pairs.attrs[name] for name in ("accumulation_period", "pairing_gap_hours")}
-    return result.assign_attrs(attrs, validation="stored model" if stored else "leave one year out")
+    return result.assign_attrs(attrs, validation=_validation(stored, pairs))

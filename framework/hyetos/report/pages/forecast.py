@@ -34,6 +34,8 @@ def _warning(result: xr.Dataset) -> str:
             f"In {shifted:,} series the forecast fits the observations of a neighbouring period clearly better. "
             "Check observed_stamp and utc_offset."
         )
+    if "training period" in result.attrs.get("validation", ""):
+        notes.append("The model was scored in its own training period, so these scores flatter it.")
     if negative := int(result["negative_amounts"].sum()):
         notes.append(f"{negative:,} clearly negative amounts were treated as gaps.")
     return " ".join(notes)
