@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import dask
 import dask.array as da
@@ -92,15 +93,23 @@ def synthetic_skill():
 
 
 def tuning_speed():
-    """One season of 20 years at one place. Our time includes pairing and the marginals; the simulation's does not."""
+    """The time for one season of 20 years. Ours includes pairing and the marginals; the simulation's does not.
+
+    The simulation steps γ by 0.01, as the paper's tables do. A call of `fit` has a fixed cost, which gauges share.
+    """
     pairs = [mixed_pairs(7305, 0.65, seed=seed) for seed in range(100)]
     x, y = (xr.concat(parts, "station").transpose("station", "time") for parts in zip(*pairs, strict=True))
     y, winter = y.round(1), x["time"].dt.season == "DJF"
-    simulation = Simulation(fit(x[0], y[0], **PAPER).sel(season="DJF"))
-    theirs = cpu_seconds(lambda: simulation.tune(x[0, winter].values, y[0, winter].values, np.random.default_rng(0)))
     for name in ("mallows_1d", "ks"):
-        ours = cpu_seconds(lambda name=name: fit(x, y, dependence=name, **PAPER)) / (4 * len(x))
-        show_speedup(f"conditional tuning, {name}", ours, theirs, "the simulation", at_least=500)
+        tune = partial(fit, dependence=name, **PAPER)
+        model = tune(x[0], y[0]).sel(season="DJF")
+        season, random = (x[0, winter].values, y[0, winter].values), np.random.default_rng(0)
+        simulate = partial(Simulation(model).tune, *season, random, name)
+        show(f"{name}: γ differs from the simulation's by", abs(model["gamma"].item() - simulate()))
+        theirs = cpu_seconds(simulate)
+        for count, least in ((100, 500), (1, None)):
+            ours = cpu_seconds(partial(tune, x[:count], y[:count])) / (4 * count)
+            show_speedup(f"conditional tuning, {name}, {count} in a call", ours, theirs, "the simulation", least)
 
 
 def train_grid(rows):

@@ -80,8 +80,8 @@ class Simulation:
         y[wet[rains]] = self._amount(ndtr(-w), self.d_y)
         return x, y
 
-    def tune(self, x, y, random):
-        """The γ of least smoothed Mallows distance, given a forecast above the 75th percentile."""
+    def tune(self, x, y, random, measure="mallows_1d"):
+        """The γ of least smoothed `measure`, given a forecast above the 75th percentile."""
         x0, gammas = np.percentile(x, 75), np.arange(1, 100) / 100
         observed, curve = np.sort(y[x > x0]), []
         for gamma in gammas:
@@ -89,5 +89,6 @@ class Simulation:
             drawn = np.sort(rain[forecast > x0])
             nodes = np.sort(np.r_[drawn, observed])
             first, second = (np.searchsorted(part, nodes[:-1], "right") / part.size for part in (drawn, observed))
-            curve.append(np.abs(first - second) @ np.diff(nodes))
+            gaps = np.abs(first - second)
+            curve.append(gaps.max() if measure == "ks" else gaps @ np.diff(nodes))
         return gammas[2 + np.argmin(np.convolve(curve, np.ones(5) / 5, "valid"))]
