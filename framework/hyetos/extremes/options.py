@@ -63,26 +63,26 @@ PERIODS = (2.0, 5.0, 10.0, 20.0, 50.0, 100.0)
 
 @dataclass(frozen=True)
 class Settings:
-    """The options as the models read them. A task that lacks one gets the value here."""
+    """The options as the models read them, with the defaults that the tasks share."""
 
-    estimator: str = "tail"
-    window: int | str | None = "auto"
-    wet_threshold: float = 0.0
-    censor_below: float = 10.0
-    censor_quantile: float = 0.55
-    fixed_shape: float | str | None = None
-    seasons: Sequence[int] | None = None
-    form: str = "exact"
-    gev_estimator: str = "lmoments"
-    gpd_threshold: float | None = None
-    decluster: int = 1
-    year_start: int = 1
-    max_missing: float = 0.1
-    min_years: int = 5
-    bootstrap: int = 0
-    confidence: float = 0.9
-    significance: float = 0.05
-    seed: int = 0
+    estimator: Any = "tail"  # an Estimator, or "smev" for that model's own
+    window: Window = "auto"
+    wet_threshold: WetThreshold = 0.0
+    censor_below: CensorBelow = 10.0
+    censor_quantile: CensorQuantile = 0.55
+    fixed_shape: FixedShape = None
+    seasons: Seasons = None
+    form: Form = "exact"
+    gev_estimator: GevEstimator = "lmoments"
+    gpd_threshold: GpdThreshold = None
+    decluster: Decluster = 1
+    year_start: YearStart = 1
+    max_missing: MaxMissing = 0.1
+    min_years: MinYears = 5
+    bootstrap: Bootstrap = 0
+    confidence: Confidence = 0.9
+    significance: Significance = 0.05
+    seed: Seed = 0
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Settings":

@@ -222,13 +222,13 @@ def trend(
         Literal["scale", "both"], Field(description="Whether the Weibull's shape depends on the covariate too.")
     ] = "scale",
     return_periods: opt.Periods = opt.PERIODS,
-    wet_threshold: opt.WetThreshold = 0.0,
-    bootstrap: opt.Bootstrap = 0,
-    confidence: opt.Confidence = 0.9,
-    significance: opt.Significance = 0.05,
-    seed: opt.Seed = 0,
-    year_start: opt.YearStart = 1,
-    max_missing: opt.MaxMissing = 0.1,
+    wet_threshold: opt.WetThreshold = Settings.wet_threshold,
+    bootstrap: opt.Bootstrap = Settings.bootstrap,
+    confidence: opt.Confidence = Settings.confidence,
+    significance: opt.Significance = Settings.significance,
+    seed: opt.Seed = Settings.seed,
+    year_start: opt.YearStart = Settings.year_start,
+    max_missing: opt.MaxMissing = Settings.max_missing,
     min_years: Annotated[int, Field(ge=5, le=10**6, description="The fewest usable years for a fit.")] = 10,
 ) -> xr.Dataset:
     """Return levels in a changing climate, and a test of the change.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -32,8 +32,8 @@ _OUTPUTS = {
 
 
 def _with_estimator(name: str, settings: Settings) -> Settings:
-    estimator = name.partition("_")[2]
-    return replace(settings, estimator=estimator or "tail", gev_estimator=estimator or "lmoments")
+    estimator: Any = name.partition("_")[2]
+    return replace(settings, estimator=estimator, gev_estimator=estimator) if estimator else settings
 
 
 def _observed(maxima: Floats, periods: Floats) -> Floats:
@@ -105,18 +105,18 @@ def crossval(
     ] = (10, 20, 30),
     return_periods: opt.Periods = (2.0, 5.0, 10.0, 20.0, 50.0),
     splits: Annotated[int, Field(ge=1, le=100_000, description="Random splits for each record length.")] = 100,
-    seed: opt.Seed = 0,
-    window: opt.Window = "auto",
-    wet_threshold: opt.WetThreshold = 0.0,
-    censor_below: opt.CensorBelow = 10.0,
-    censor_quantile: opt.CensorQuantile = 0.55,
-    fixed_shape: opt.FixedShape = None,
-    seasons: opt.Seasons = None,
-    form: opt.Form = "exact",
-    gpd_threshold: opt.GpdThreshold = None,
-    decluster: opt.Decluster = 1,
-    year_start: opt.YearStart = 1,
-    max_missing: opt.MaxMissing = 0.1,
+    seed: opt.Seed = Settings.seed,
+    window: opt.Window = Settings.window,
+    wet_threshold: opt.WetThreshold = Settings.wet_threshold,
+    censor_below: opt.CensorBelow = Settings.censor_below,
+    censor_quantile: opt.CensorQuantile = Settings.censor_quantile,
+    fixed_shape: opt.FixedShape = Settings.fixed_shape,
+    seasons: opt.Seasons = Settings.seasons,
+    form: opt.Form = Settings.form,
+    gpd_threshold: opt.GpdThreshold = Settings.gpd_threshold,
+    decluster: opt.Decluster = Settings.decluster,
+    year_start: opt.YearStart = Settings.year_start,
+    max_missing: opt.MaxMissing = Settings.max_missing,
 ) -> xr.Dataset:
     """Error and bias of each model on years that it has not seen, by record length and return period.
 
