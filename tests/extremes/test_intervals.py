@@ -12,11 +12,40 @@ from hyetos.extremes.options import Settings
 from hyetos.extremes.records import Record, Timeline
 
 
+def coverage(result, truth):
+    return ((result["return_level_lower"] <= truth) & (truth <= result["return_level_upper"])).mean()
+
+
 @pytest.mark.parametrize("model", ["mev", "smev", "gev", "gpd"])
 def test_ninety_percent_intervals_cover_the_truth(model):
     result = fit(simulate(300, 25), models=[model], return_periods=[50], bootstrap=200)
-    covered = (result["return_level_lower"] <= true_level(50)) & (true_level(50) <= result["return_level_upper"])
-    assert 0.85 <= covered.mean() <= 0.95
+    assert 0.85 <= coverage(result, true_level(50)) <= 0.95
+
+
+def test_intervals_of_gev_by_likelihood_cover_a_short_period():
+    result = fit(simulate(400, 20), models=["gev"], gev_estimator="ml", return_periods=[10], bootstrap=200)
+    assert 0.86 <= coverage(result.where(result["status"] == 1, drop=True), true_level(10)) <= 0.95
+
+
+def test_intervals_allow_for_the_noise_of_yearly_fits():
+    result = fit(simulate(100, 30), models=["mev"], estimator="pwm", return_periods=[100], bootstrap=100)
+    assert result["return_level"].mean() > 1.1 * true_level(100)
+    assert coverage(result, true_level(100)) >= 0.85
+    assert (result["return_level_lower"] / true_level(100)).median() > 0.85
+
+
+def test_gumbels_intervals_are_exact_for_its_own_maxima_and_warn_of_others():
+    amounts = stats.expon(scale=7)
+    with pytest.warns(hyetos.DataWarning, match="Gumbel's intervals"):
+        result = fit(simulate(1500, 6, amounts), models=["gumbel"], return_periods=[100], bootstrap=200)
+    assert coverage(result, true_level(100, amounts)) == pytest.approx(0.9, abs=0.025)
+
+
+def test_draws_below_the_threshold_still_count():
+    pr = simulate(30, 30)
+    result = fit(pr, models=["gpd"], gpd_threshold=0.95 * true_level(2), return_periods=[2], bootstrap=200)
+    known = result["return_level"].notnull() & result["return_level_upper"].notnull()
+    assert (known & (result["return_level_lower"] < result["gpd_threshold"])).sum() > 5
 
 
 def test_the_interval_is_scipys_bca_when_years_are_many():

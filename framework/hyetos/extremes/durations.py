@@ -15,6 +15,7 @@ from hyetos.data.series import Output, map_series
 from hyetos.errors import InputError
 from hyetos.extremes import options as opt
 from hyetos.extremes.fitting import fit_record, level_outputs, with_numbers
+from hyetos.extremes.intervals import warn_of_gumbel
 from hyetos.extremes.options import Settings
 from hyetos.extremes.records import NEGATIVES, YEARS_USED, Arrays, Record, Timeline
 from hyetos.kernels.extremes.peaks import peak_totals
@@ -92,7 +93,12 @@ def _steps(durations: Sequence[str] | None, step: int) -> Ints:
     return np.array(sorted(length // step for length in seconds if not length % step))
 
 
-@task("extremes.idf", headline=("return_level", "status"), across="return_period", check=_check)
+@task(
+    "extremes.idf",
+    headline=("return_level", "return_level_lower", "return_level_upper", "status", "years_used", "tail_verdict"),
+    across="return_period",
+    check=_check,
+)
 def idf(
     pr: opt.Rain,
     *,
@@ -132,6 +138,7 @@ def idf(
     step = step_of(pr.indexes["time"]) or DAY
     steps, timeline = _steps(durations, step), Timeline.of(pr, settings)
     names, periods = list(dict.fromkeys(models)), opt.distinct(return_periods)
+    warn_of_gumbel(names, settings)
     each = level_outputs(names, settings, "rain over the duration")
     outputs = {name: replace(output, dims=("duration", *output.dims)) for name, output in each.items()}
     coords = opt.model_coordinate(names) | opt.period_coordinate(periods) | timeline.coordinate

@@ -1,6 +1,7 @@
 """The task `extremes.fit`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy.special import ndtr
 
 from hyetos.data.series import Output, flag_attrs, map_series, series_index
 from hyetos.extremes import options as opt
-from hyetos.extremes.intervals import bound_outputs, bounds, draw_weights, gev_bounds
+from hyetos.extremes.intervals import bound_outputs, bounds, draw_weights, gev_bounds, warn_of_gumbel
 from hyetos.extremes.models import MODELS, estimate
 from hyetos.extremes.options import Settings
 from hyetos.extremes.records import NEGATIVES, YEARS_USED, Arrays, Record, Timeline, daily_rain
@@ -47,7 +48,20 @@ def _tail_test(record: Record) -> Arrays:
 
 
 def _drawn_levels(name: str, record: Record, periods: Floats, weights: Floats) -> Floats:
-    return estimate(name, record, periods, record.settings, weights)[0]
+    """A level below the model's threshold counts as 0: leaving such draws out would raise the lower end."""
+    levels, verdict, _ = estimate(name, record, periods, record.settings, weights)
+    return np.where(np.isnan(levels) & (verdict == status.OK)[:, None], 0.0, levels)
+
+
+def _resampled_bounds(name: str, record: Record, value: Floats, periods: Floats, weights: Floats) -> Floats:
+    settings = record.settings
+    ends = bounds(partial(_drawn_levels, name, record, periods), value, weights, settings.confidence)
+    if name == "mev" and settings.window_years:
+        # Noise in the windows' fits raises the levels of every draw alike. All that windows add to the level of one
+        # law may be that noise, so the lower end goes down by it.
+        whole = estimate(name, record, periods, replace(settings, window=None))[0][0]
+        ends[0] *= np.divide(whole, value, out=np.ones_like(value), where=whole < value)
+    return ends
 
 
 def _intervals(record: Record, numbers: Floats, models: Sequence[str], periods: Floats, result: Arrays) -> Arrays:
@@ -57,11 +71,11 @@ def _intervals(record: Record, numbers: Floats, models: Sequence[str], periods: 
         weights = draw_weights(alone, numbers[i])
         for m in np.flatnonzero(result["status"][i] == status.OK).tolist():
             value = result["return_level"][i, m]
-            if models[m] == "gev" and record.settings.gev_estimator == "lmoments":
-                ends[:, i, m] = gev_bounds(alone, numbers[i], result["gev_shape"][i], value, periods)
+            if models[m] in ("gev", "gumbel"):
+                shape = result["gev_shape"][i] if models[m] == "gev" else None
+                ends[:, i, m] = gev_bounds(alone, numbers[i], shape, value, periods)
             else:
-                statistic = partial(_drawn_levels, models[m], alone, periods)
-                ends[:, i, m] = bounds(statistic, value, weights, record.settings.confidence)
+                ends[:, i, m] = _resampled_bounds(models[m], alone, value, periods, weights)
     return {"return_level_lower": ends[0], "return_level_upper": ends[1]}
 
 
@@ -150,6 +164,7 @@ def fit(
     settings = Settings.of(locals())
     pr = daily_rain(pr)
     timeline, names, periods = Timeline.of(pr, settings), list(dict.fromkeys(models)), opt.distinct(return_periods)
+    warn_of_gumbel(names, settings)
     outputs = level_outputs(names, settings, "daily rain") | YEARS_USED | NEGATIVES
     outputs["wet_days"] = Output(("year",), {"long_name": "wet days in each usable year", "units": "1"})
     for name in names:

@@ -1,11 +1,13 @@
 """Confidence intervals from a bootstrap over years."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from hyetos.data.series import Output
+from hyetos.errors import DataWarning
 from hyetos.extremes.options import Settings
 from hyetos.extremes.records import Record
 from hyetos.kernels.extremes.gev_fit import amounts_at
@@ -14,16 +16,24 @@ from hyetos.kernels.types import Floats
 
 _BATCH = 250  # draws fitted at once, which bounds the memory
 _LEAST_FITTED = 0.8  # the share of draws that must give a number
+CAVEAT = (
+    "Intervals cover sampling error, and take the model's tail as right. Those of MEV, SMEV and Gumbel often miss the "
+    "truth where it is not, even if the tail test passes; those of GEV assume the least."
+)
 
 
 def bound_outputs(name: str, of: Output, settings: Settings) -> dict[str, Output]:
     if not settings.bootstrap:
         return {}
     interval = f"end of the {100 * settings.confidence:g} % confidence interval of the {of.attrs['long_name']}"
-    return {
-        f"{name}_{end}": Output(of.dims, {"long_name": f"{end} {interval}", "units": of.attrs["units"]})
-        for end in ("lower", "upper")
-    }
+    attrs = {"units": of.attrs["units"], "comment": CAVEAT}
+    return {f"{name}_{end}": Output(of.dims, {"long_name": f"{end} {interval}"} | attrs) for end in ("lower", "upper")}
+
+
+def warn_of_gumbel(models: Sequence[str], settings: Settings) -> None:
+    if settings.bootstrap and "gumbel" in models:
+        message = "Gumbel's intervals cover less often than stated, as rain's maxima have a heavier tail; see GEV's"
+        warnings.warn(message, DataWarning, stacklevel=5)
 
 
 def draw_weights(record: Record, series: float) -> Floats:
@@ -65,11 +75,15 @@ def bounds(statistic: Callable[[Floats], Floats], value: Floats, weights: Floats
     return _around(value, _quantiles(draws, ndtr(bias + scores / np.maximum(1 - acceleration * scores, 1e-3))))
 
 
-def gev_bounds(record: Record, series: float, shape: float, value: Floats, periods: Floats) -> Floats:
-    """Ends for the levels of a GEV by L-moments, for a record of one series, from years drawn from the model."""
+def gev_bounds(record: Record, series: float, shape: float | None, value: Floats, periods: Floats) -> Floats:
+    """Ends for a GEV's levels, or without a `shape` for Gumbel's, from years drawn from the model. One series.
+
+    They bound the true level, so they serve whichever estimator gave `value`.
+    """
     settings = record.settings
     parameters, levels = np.empty((settings.bootstrap, 3)), np.empty((settings.bootstrap, periods.size))
-    draw_gevs(np.sort(record.maxima[record.usable]), shape, settings.seed, int(series), parameters)
+    maxima = np.sort(record.maxima[record.usable])
+    draw_gevs(maxima, shape or 0.0, shape is None, settings.seed, int(series), parameters)
     amounts_at(parameters, -np.log(-np.log1p(-1 / periods)), levels)
     chances = (1 + settings.confidence * np.array([[-1], [1]])) / 2
     return _around(value, _quantiles(levels, chances))

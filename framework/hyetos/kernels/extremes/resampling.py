@@ -29,10 +29,11 @@ def _standard_moments(reduced: Floats, shape: float, sample: Floats) -> tuple[fl
 
 
 @kernel
-def draw_gevs(ordered: Floats, start: float, seed: int, series: int, out: Floats) -> None:
+def draw_gevs(ordered: Floats, start: float, gumbel: bool, seed: int, series: int, out: Floats) -> None:
     """`out[d]` gets the GEV under which a random draw of years would have had the L-moments of `ordered`.
 
     Drawn from the record, no year could exceed its largest, and intervals for long periods would be too short.
+    With `gumbel` the shape stays at `start`, and the draws are exact for that shape.
     """
     mean, spread, skewness = l_moments(ordered)
     stream, reduced, sample = np.empty(1, np.uint64), np.empty(ordered.size), np.empty(ordered.size)
@@ -44,7 +45,7 @@ def draw_gevs(ordered: Floats, start: float, seed: int, series: int, out: Floats
             reduced[j] = -math.log(exponential)
         shape, slope = start, 0.65
         first, second, third = _standard_moments(reduced, shape, sample)
-        for _ in range(30):  # the L-skewness rises with the shape: secant steps
+        for _ in range(0 if gumbel else 30):  # the L-skewness rises with the shape: secant steps
             step = min(max(shape + (skewness - third) / slope, -SHAPE_BOUND), SHAPE_BOUND) - shape
             if abs(step) < 1e-5:
                 break

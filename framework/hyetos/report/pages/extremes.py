@@ -11,6 +11,7 @@ from scipy.special import bdtrc
 from hyetos.data.calendars import HOUR, format_duration
 from hyetos.errors import listed
 from hyetos.extremes.fitting import curve
+from hyetos.extremes.intervals import CAVEAT
 from hyetos.kernels.status import OK
 from hyetos.kernels.types import Floats
 from hyetos.report.sections import Section, can_map, draw_map, panels, place_dims, thinned
@@ -61,8 +62,8 @@ def _by_place(
     if len(chosen) < total:
         text += f" These are {len(chosen)} of {total:,} places; --stations or --bbox picks others."
     negative = int(result["negative_amounts"].sum())
-    warning = f"{negative:,} clearly negative amounts were treated as gaps." if negative else ""
-    return Section(title, text, figure, warning=warning)
+    warnings = [f"{negative:,} clearly negative amounts were treated as gaps."] if negative else []
+    return Section(title, text, figure, warning=" ".join(warnings + [CAVEAT] * ("return_level_lower" in result)))
 
 
 def _map_panels(title: str, fields: xr.DataArray, dim: str, label: str, log: bool = False) -> Iterator[Section]:
@@ -107,7 +108,7 @@ def _tail_test(result: xr.Dataset) -> Iterator[Section]:
     counts = {word: int((verdict == code).sum()) for code, word in meanings(verdict).items()}
     advice = {
         "much_heavier": "much heavier than a Weibull's. MEV and SMEV are probably too low there: see GEV and GPD.",
-        "heavier": "heavier than a Weibull's. The default MEV allows for that much, but other Weibull fits do not.",
+        "heavier": "heavier than a Weibull's. MEV and SMEV may be too low there.",
         "lighter": "lighter than a Weibull's. MEV and SMEV may be too high there.",
     }
     warning = " ".join(
@@ -122,7 +123,8 @@ def _tail_test(result: xr.Dataset) -> Iterator[Section]:
     text = (
         "The largest fiftieth of the wet days, against the rest of the upper half. "
         f"A Weibull tail is not rejected in {counts['weibull']:,} of {verdict.size:,} series. "
-        "Some true Weibull tails fail by chance, as often as the option significance says."
+        "Some true Weibull tails fail by chance, as often as the option significance says. "
+        "A pass proves little: the test often misses a few great storms."
     )
     table = pd.DataFrame(rows, columns=["clearest failures", "tail", "p-value"]) if rows else None
     yield Section("Is the tail Weibull?", text, table=table, warning=warning)
