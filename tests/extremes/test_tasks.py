@@ -1,5 +1,6 @@
 """`return_period`, `crossval`, `homogeneity`, `idf` and `trend`."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -195,6 +196,41 @@ def test_a_gauge_that_starts_to_report_drizzle_shows_no_trend():
     np.testing.assert_allclose(result["change_factor"].mean("series"), 1, atol=0.02)
 
 
+def test_a_year_that_the_covariate_covers_in_part_is_left_out():
+    months = pd.date_range("1981-01", "2010-02", freq="MS")
+    warmth = xr.DataArray(0.03 * (months.year - 1981) - 10 * np.cos(np.pi * months.month / 6), {"time": months})
+    result = trend(simulate(1, 30)[0], warmth)
+    assert result["years_used"] == 29
+    np.testing.assert_allclose(result["covariate_at"], [0, 0.03 * 28], atol=1e-12)
+    assert trend(simulate(1, 30)[0], warmth[months.month == 1])["years_used"] == 30
+
+
+def test_degrees_of_warming_taken_for_years_give_no_level():
+    result = trend(simulate(1, 30), at=[0, 1.5])
+    assert words(result["status"]) == ["at_too_far_from_record"]
+    assert result["return_level"].isnull().all()
+    assert words(trend(simulate(1, 30), at=[2100])["status"]) == ["ok"]
+
+
+def test_nothing_is_claimed_below_the_wet_threshold():
+    pr, options = simulate(1, 30)[0], {"wet_threshold": true_level(1.5), "return_periods": [1.1, 20]}
+    fitted, tested = fit(pr, models=["mev"], **options), homogeneity(pr, windows=[10], simulations=100, **options)
+    for levels in (fitted["return_level"][0], tested["return_level"][0], tested["whole_record_level"]):
+        assert levels.isnull().values.tolist() == [True, False]
+    assert return_period(fitted, amounts=[5, 90])["return_period"][0].isnull().values.tolist() == [True, False]
+
+
+def test_an_event_is_read_as_any_rain_is(cli):
+    fitted = fit(rain(1, years=30))
+    hyetos.write(fitted, "fit.zarr")
+    hours = pd.date_range("2020-06-01", periods=72, freq="h")
+    pd.DataFrame({"time": hours, "rain": hours.day * 1.5, "wind": 3}).to_csv("storm.csv", index=False)
+    options = "--event storm.csv --units mm --aggregate 1d --period 2020-06-02,2020-06-03 -o rarity.zarr"
+    cli("extremes", "return-period", "fit.zarr", *options.split())
+    expected = return_period(fitted, amounts=[72, 108])["return_period"]
+    np.testing.assert_allclose(hyetos.open_result("rarity.zarr")["return_period"], expected, rtol=1e-6)
+
+
 TASKS = {
     "fit": lambda pr: fit(pr, models=MODELS, bootstrap=60),
     "windows": lambda pr: fit(pr, models=["mev"], window=3, seasons=[4, 10], bootstrap=60),
@@ -205,7 +241,7 @@ TASKS = {
 }
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:Gumbel's intervals")
 @pytest.mark.parametrize("name", TASKS)
 def test_bad_series_get_a_status_and_no_chunking_changes_a_bit(name, client, no_compute):
     pr = rain(7, dtype="f4")
@@ -222,7 +258,7 @@ def test_bad_series_get_a_status_and_no_chunking_changes_a_bit(name, client, no_
     assert_same_bits(lazy.compute(scheduler=client), result)
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:Gumbel's intervals")
 @pytest.mark.parametrize("name", TASKS)
 def test_a_desert_or_a_coarse_gauge_gives_numbers_or_a_status(name):
     pr = rain(8)
@@ -245,6 +281,7 @@ def test_a_desert_or_a_coarse_gauge_gives_numbers_or_a_status(name):
         (lambda pr: return_period(trend(pr), amounts=[9]), "comes from extremes.trend"),
         (lambda pr: return_period(fit(pr).drop_vars("mev_scale"), amounts=[9]), "lacks mev_scale"),
         (lambda pr: trend(pr, xr.DataArray([1.0, 2.0], {"year": [1900, 1901]})), "none of the rain's years"),
+        (lambda pr: return_period(fit(pr).sel(year=1985), amounts=[9]), "pass all its years"),
         (lambda pr: trend(pr, xr.DataArray([1.0, 2.0])), "give it dates"),
     ],
 )
@@ -270,9 +307,12 @@ def test_each_command_and_its_report(cli, tmp_path, command, title):
     pr.to_netcdf("rain.nc")
     pd.DataFrame({"year": 1981 + YEAR, "warmth": np.sin(YEAR)}).to_csv("warmth.csv", index=False)
     hyetos.write(fit(pr), "fit.zarr")
-    assert "all_dry" in cli("extremes", *command.split(), "-o", "result.zarr").out
+    printed = cli("extremes", *command.split(), "-o", "result.zarr").out
     cli("report", "result.zarr")
-    assert title in (tmp_path / "result.html").read_text()
+    page = (tmp_path / "result.html").read_text()
+    assert "all_dry" in printed
+    assert title in page
+    assert bool(re.search(r"\([\d.]+ to [\d.]+\)", printed)) == ("sampling error" in page) == ("bootstrap" in command)
 
 
 def test_the_report_says_when_the_record_contradicts_a_model(tmp_path):

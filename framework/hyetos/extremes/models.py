@@ -14,6 +14,7 @@ from hyetos.extremes.options import Settings
 from hyetos.extremes.records import Arrays, Record, threshold_below
 from hyetos.extremes.weibulls import once_each, yearly_laws
 from hyetos.kernels import status
+from hyetos.kernels.amounts import at_least
 from hyetos.kernels.extremes import gev_fit, mev, peaks
 from hyetos.kernels.types import Floats, Ints
 
@@ -114,6 +115,11 @@ def _smev_arrays(fitted: Arrays) -> tuple[Floats, ...]:
     return days, np.ones((len(days), 1)), scale, shape, np.zeros(days.shape[:2])
 
 
+def with_threshold(excesses: Floats, settings: Settings) -> Floats:
+    """Amounts from levels of the excess. Where that is 0, the level lies anywhere below the wet threshold."""
+    return np.where(excesses > 0, excesses + settings.wet_threshold, np.nan) if settings.wet_threshold else excesses
+
+
 def _weibull_levels(name: str, fitted: Arrays, periods: Floats, settings: Settings, verdict: Ints) -> Floats:
     days, weights, scale, shape, dispersion = _mev_arrays(fitted) if name == "mev" else _smev_arrays(fitted)
     levels = np.full((verdict.size, periods.size), np.nan)
@@ -122,14 +128,14 @@ def _weibull_levels(name: str, fitted: Arrays, periods: Floats, settings: Settin
         mev.shared_levels(days.reshape(weights.shape), weights, laws, periods, settings.penultimate, levels, verdict)
     else:
         mev.levels(days, weights, scale, shape, dispersion, periods, settings.penultimate, levels, verdict)
-    return levels + settings.wet_threshold * (levels > 0)
+    return with_threshold(levels, settings)
 
 
 def _weibull_chances(name: str, fitted: Arrays, amounts: Floats, settings: Settings) -> Floats:
     days, weights, scale, shape, dispersion = _mev_arrays(fitted) if name == "mev" else _smev_arrays(fitted)
     logs, chances = np.log(np.maximum(amounts - settings.wet_threshold, 1e-300)), np.empty(amounts.shape)
     mev.chances(days, weights, scale, shape, dispersion, logs, settings.penultimate, chances)
-    return chances
+    return np.where(amounts >= at_least(settings.wet_threshold), chances, np.nan)
 
 
 def _fit_maxima(name: str, record: Record, weights: Floats | None, settings: Settings, verdict: Ints) -> Arrays:

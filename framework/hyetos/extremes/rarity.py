@@ -44,7 +44,7 @@ def _asked(event: Any, amounts: Sequence[float] | None) -> tuple[xr.DataArray, l
     if isinstance(event, xr.DataArray):
         time = time_dimension(event)
         if time and event.sizes[time] > 1 and np.abs(np.diff(event.indexes[time])).min() < np.timedelta64(22, "h"):
-            raise InputError("the event has steps under a day, but the fit is of daily rain; sum it to days first")
+            raise InputError("the event has steps under a day, but the fit is of daily rain; pass --aggregate 1d")
         return event, [time] if time else [], rain_factor(event.attrs.get("units"), DAY, what="the event")
     try:
         values = opt.distinct(np.ravel(amounts or event).tolist())
@@ -57,7 +57,7 @@ def _asked(event: Any, amounts: Sequence[float] | None) -> tuple[xr.DataArray, l
 @task("extremes.return_period", headline=("return_period", "status"), across="amount")
 def return_period(
     fit: Annotated[xr.Dataset, Input("result", "A result of extremes.fit.")],
-    event: Annotated[xr.DataArray | None, Input("array", "Daily rain at the fit's places, such as a storm's.")] = None,
+    event: Annotated[xr.DataArray | None, Input("rain", "Daily rain at the fit's places, such as a storm's.")] = None,
     *,
     amounts: Annotated[
         Annotated[Sequence[Annotated[float, Field(ge=0)]], Field(min_length=1)] | None,
@@ -66,7 +66,7 @@ def return_period(
 ) -> xr.Dataset:
     """How rare an amount is: one over the chance that a year's largest day exceeds it, by each fitted model.
 
-    It is infinite beyond the upper end of a bounded model, and NaN below GPD's threshold.
+    It is infinite beyond the upper end of a bounded model, and NaN below the threshold that a model was fitted above.
     """
     settings = Settings.of(options_of(fit, "extremes.fit"))
     asked, core, factor = _asked(event, amounts)
@@ -75,6 +75,10 @@ def return_period(
     names = ["status", "wet_days", *(name for model in models for name in MODELS[model].parameters(settings))]
     if absent := [name for name in names if name not in fit]:
         raise InputError(f"the fit lacks {listed(absent)}; pass all the variables of the result of extremes.fit")
+    if "year" not in fit.dims:
+        raise InputError("the fit was cut down to one year; pass all its years")
+    if asked.sizes.get("station") == fit.sizes.get("station") == 1:  # each may be named after its own file
+        asked = asked.squeeze("station", drop=True)
     if foreign := set(asked.dims) & {*_OWN_DIMS}:
         raise InputError(f"the event has a dimension {foreign.pop()!r}, which the fit needs for itself; rename it")
     arrays = [fit[name] if name == "status" else fit[name].drop_vars("model", errors="ignore") for name in names]

@@ -13,6 +13,7 @@ from hyetos.data.calendars import months_of
 from hyetos.data.series import Output, flag_attrs, map_series
 from hyetos.extremes import options as opt
 from hyetos.extremes.fitting import with_numbers
+from hyetos.extremes.models import with_threshold
 from hyetos.extremes.options import Settings
 from hyetos.extremes.records import NEGATIVES, YEARS_USED, Arrays, Record, Timeline, WetDays, daily_rain, empty_results
 from hyetos.extremes.weibulls import whole_laws, window_numbers, yearly_laws
@@ -46,11 +47,12 @@ _OUTPUTS = {
 
 
 def _levels(wet: WetDays, window: int | None, periods: Floats, settings: Settings) -> Floats:
+    """Of the excess over the wet threshold."""
     laws, verdict, _ = yearly_laws(wet, None, replace(settings, window=window))
     scale, shape, dispersion = laws[..., 0].copy(), laws[..., 1].copy(), np.zeros(verdict.shape)
     levels, days, weights = np.full((len(laws), periods.size), np.nan), wet.counts[:, None], wet.usable.astype(float)
     mev.levels(days, weights, scale, shape, dispersion, periods, settings.penultimate, levels, verdict.ravel())
-    return levels + settings.wet_threshold * (levels > 0)
+    return levels
 
 
 @dataclass(frozen=True)
@@ -117,10 +119,10 @@ class _Test:
         curves[1:, tested] = self.bands(wet, laws[0, 0], windows, random)
         by_window[0, tested] = ((curves[0] < curves[1]) | (curves[0] > curves[3])).mean(axis=1)[tested]
         by_window[1, tested] = (departures >= departures[:, :1] - 1e-5).mean(axis=1)
-        rejected = p_value <= settings.significance
+        rejected, curves = p_value <= settings.significance, with_threshold(curves, settings)
         return {
             **dict(zip(("return_level", "band_lower", "band_median", "band_upper"), curves, strict=True)),
-            "whole_record_level": _levels(wet, None, self.periods, settings)[0],
+            "whole_record_level": with_threshold(_levels(wet, None, self.periods, settings)[0], settings),
             "outside_band": by_window[0],
             "window_p_value": by_window[1],
             "p_value": p_value,

@@ -34,6 +34,8 @@ from hyetos.kernels.types import Floats, Ints
 from hyetos.tasks import Input, task
 
 VERDICTS = ("not_tested", "no_change_found", "changing")
+_TOO_FAR, _MEANINGS = len(status.MEANINGS), (*status.MEANINGS, "at_too_far_from_record")
+_FARTHEST = 10  # ranges of the covariate beyond the record; further out, `at` is in another unit
 _LEVEL = Output(("at", "return_period"), {"long_name": "return level of daily rain", "units": "mm"})
 _FACTOR = Output(_LEVEL.dims, {"long_name": "ratio to the whole record's return level", "units": "1"})
 _OUTPUTS = {
@@ -52,7 +54,7 @@ _OUTPUTS = {
     "annual_maximum": Output(("year",), {"long_name": "largest daily rain of each usable year", "units": "mm"}),
     "p_value": Output((), {"long_name": "p-value of a Weibull that does not depend on the covariate", "units": "1"}),
     "verdict": Output((), flag_attrs("verdict of the test", VERDICTS), np.int8),
-    "status": Output((), flag_attrs("outcome of the fit"), np.int8),
+    "status": Output((), flag_attrs("outcome of the fit", _MEANINGS), np.int8),
 }
 
 
@@ -129,9 +131,12 @@ class _Plan:
     settings: Settings
 
     def yearly(self, steps: Floats) -> Floats:
+        """Means by year. NaN for one with too few steps: a winter's mean temperature is not a cold year's."""
         known, years = np.isfinite(steps) & (self.places >= 0), self.timeline.labels.size
         counts = np.bincount(self.places[known], minlength=years)
-        return np.bincount(self.places[known], steps[known], years) / np.where(counts > 0, counts, np.nan)
+        usual = np.median(counts[counts > 0]) if known.any() else np.inf
+        whole = counts >= (1 - self.settings.max_missing) * usual
+        return np.bincount(self.places[known], steps[known], years) / np.where(whole, counts, np.nan)
 
     def run(self, record: Record, covariate: Floats, number: float) -> Arrays:
         settings, values, once = self.settings, covariate[record.usable[0]], record.usable.astype(float)
@@ -139,6 +144,8 @@ class _Plan:
         if verdict != status.OK or np.ptp(values) <= 1e-9 * np.abs(values).max():
             return {"status": status.CONSTANT if verdict == status.OK else verdict}
         at, mean, unit = values[[0, -1]] if self.at is None else self.at, values.mean(), values.std()
+        if np.abs(at - at.clip(values.min(), values.max())).max() > _FARTHEST * np.ptp(values):
+            return {"status": _TOO_FAR}
         x = np.where(record.usable[0], covariate - mean, 0) / unit
         trend = _Trend(record, x, (at - mean) / unit, self.periods, self.free)
         p_value, value = trend.p_value(once), trend.statistic(once[None])[0]
