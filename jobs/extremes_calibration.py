@@ -5,11 +5,12 @@ The rows with a planted change use a quarter of the series.
 """
 
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
+from scipy import signal, stats
 
 from hyetos import extremes
 
@@ -56,8 +57,21 @@ def accuracy(series):
     return pd.DataFrame(rows, ["bias 100", "RMS error 100", "covered 10", "covered 100"]).T
 
 
-def other_tails(series):
-    rows = {}
+def with_storms(series, seed):
+    pr = simulate(series, 40, seed=seed)
+    return pr.where(np.random.default_rng(seed).random(pr.shape) > 0.02, 3 * pr)
+
+
+def in_runs(series, seed, correlation=0.4):
+    """The same law for each day, from a Gaussian autoregression."""
+    pr = simulate(series, 40)
+    noise = np.random.default_rng(seed).standard_normal(pr.shape)
+    latent = signal.lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], noise)
+    return pr.copy(data=WEIBULL.isf(np.minimum(stats.norm.sf(latent) / WET, 1)))
+
+
+def climates(series):
+    """Names, records and true levels. Where those have no closed form, they come from further simulated years."""
     for name, amounts in {
         "Weibull 0.6": stats.weibull_min(0.6, scale=7),
         "Weibull 0.75": WEIBULL,
@@ -66,10 +80,24 @@ def other_tails(series):
         "Pareto 0.2": stats.genpareto(0.2, scale=6),
         "log-normal 1.1": stats.lognorm(1.1, scale=4),
     }.items():
-        result = extremes.fit(simulate(series, 40, amounts), return_periods=PERIODS)
-        bias = 100 * (result["return_level"] / truth(amounts) - 1).sel(return_period=100).mean("series")
-        rows[name] = [*bias.values, 100 * float((result["tail_verdict"] > 1).mean())]
-    return pd.DataFrame(rows, ["mev bias 100", "gev bias 100", "tail rejected"]).T
+        yield name, simulate(series, 40, amounts), truth(amounts)
+    pr = simulate(series, 40)
+    yield "under 1 mm read as dry", pr.where(pr >= 1, 0), truth()
+    yield "rounded to 0.1 inch", pr.copy(data=np.round(pr / 2.54) * 2.54), truth()
+    for name, make in {"one day in 50 tripled": with_storms, "days in runs": in_runs}.items():
+        maxima = [make(series, seed).values.reshape(-1, 365).max(axis=1) for seed in range(1, 5)]
+        yield name, make(series, 5), xr.DataArray(np.quantile(maxima, 1 - 1 / PERIODS), dims="return_period")
+
+
+def other_climates(series):
+    rows = {}
+    for name, pr, true in climates(series):
+        result = extremes.fit(pr, return_periods=PERIODS, bootstrap=200)
+        error = 100 * (result["return_level"] / true - 1).sel(return_period=100)
+        scores = [error.mean("series"), (error**2).mean("series") ** 0.5, covered(result, true)[1::2]]
+        rows[name] = [*np.transpose(scores).ravel(), 100 * float((result["tail_verdict"] > 1).mean())]
+    columns = [f"{model} {score} 100" for model in ("mev", "gev") for score in ("bias", "RMS error", "covered")]
+    return pd.DataFrame(rows, [*columns, "tail rejected"]).T
 
 
 def changes(series):
@@ -89,7 +117,8 @@ def changes(series):
 
 def main(series="400"):
     series = int(series)
-    for table in (accuracy, other_tails, changes):
+    warnings.filterwarnings("ignore", "Gumbel's intervals")
+    for table in (accuracy, other_climates, changes):
         print(f"{table.__name__.replace('_', ' ')}, in %", table(series).round(1).to_string(), "", sep="\n", flush=True)
     rising = simulate(series, 40, factor=np.exp(0.005 * (np.arange(40) - 39)), seed=2)
     result = extremes.trend(rising, at=[2020], return_periods=PERIODS, bootstrap=200)

@@ -5,6 +5,8 @@ of the other m years, whose return period is (m + 1) / 2. A gauge's score is its
 by L-moments, and a group's is the geometric mean.
 
 The default's constants were chosen on the gauges with 39 years or more. Those with 30 to 38 years had no part in it.
+
+A second table counts the years above the 10-, 50- and 100-year levels, each fitted without that fifth of the years.
 """
 
 import os
@@ -62,11 +64,27 @@ def errors(pr, maxima, random, splits=60):
     return pd.DataFrame(levels).div(observed, axis=0) - 1
 
 
+def exceedances(pr, periods=(10, 50, 100)):
+    """Years above each level, by model and period, and how many a true level would have."""
+    maxima = hyetos.extremes.fit(pr, models=["gumbel"])["annual_maximum"].dropna("year")
+    if maxima.size < 15:
+        return None
+    fold = np.arange(maxima.size) % 5
+    seen = [np.isin(pr["time"].dt.year, maxima["year"].values[fold != k]) for k in range(5)]
+    training = pr.where(xr.DataArray(seen, dims=["fold", "time"]))
+    fitted = hyetos.extremes.fit(training, models=["mev", "smev", "gev", "gumbel"], return_periods=periods)
+    above = (maxima > fitted["return_level"].isel(fold=xr.DataArray(fold, dims="year"))).sum("year")
+    return (
+        above.transpose("return_period", "model").to_pandas().assign(expected=maxima.size / np.array(periods), gauges=1)
+    )
+
+
 def main(folder=None):
     folder, random = Path(folder or os.environ.get("HYETOS_TEST_DATA", "../shared/data")), np.random.default_rng(2012)
-    scores, bias, about = {}, {}, {}
+    scores, bias, about, counts = {}, {}, {}, {}
     for source, name, pr in gauges(folder):
         maxima = hyetos.extremes.fit(pr, models=["gumbel"], max_missing=0)["annual_maximum"].dropna("year")
+        counts["set the constants" if maxima.size >= 39 else "others", source, name] = exceedances(pr)
         if maxima.size >= 50 or 30 <= maxima.size < 39:
             found = errors(pr, maxima, random)
             rms = (found**2).mean() ** 0.5
@@ -79,6 +97,7 @@ def main(folder=None):
     print(table.round(2).to_string(), "\n\nThe default at each long gauge:")
     default = pd.DataFrame({"score": scores.iloc[:, 0], "bias": bias.iloc[:, 0]})[long]
     print(default.sort_values("score").round(2).to_string())
+    print("\nYears above the level:", pd.concat(counts).groupby(level=[0, 3]).sum().round().to_string(), sep="\n")
 
 
 if __name__ == "__main__":
