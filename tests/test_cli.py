@@ -102,3 +102,15 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
 def test_the_demo(cli, tmp_path):
     assert "SYNTHETIC" in cli("demo", "--methods", "extremes").out
     assert "Synthetic climate" in (tmp_path / "demo/levels_grid.html").read_text()
+
+
+def test_an_error_in_a_second_input_names_its_own_flags(cli, tmp_path):
+    (tmp_path / "gauge.csv").write_text("date,rain\n2001-01-01,3\n2001-01-02,0\n")
+    command = "distribution", "correct", "gauge.csv", "--observed", "gauge.csv", "-o", "a.zarr"
+    assert "--observed-units" not in cli(*command, status=2).err
+    assert "--observed-units" in cli(*command, "--units", "mm", status=2).err
+
+
+def test_a_path_for_an_optional_input_is_refused_with_the_remedy():
+    with pytest.raises(hyetos.InputError, match=r"observed must be an xarray object.*open_dataset"):
+        hyetos.distribution.correct(hyetos.open_dataset("demo::stations")["pr"], "gauges.nc")

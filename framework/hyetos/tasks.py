@@ -6,6 +6,7 @@ Parameters annotated with `Input` are data. The others are keyword-only options,
 
 import inspect
 import json
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, wraps
@@ -74,6 +75,12 @@ class Task:
         return [name for name in self.inputs if self.parameters[name].default is inspect.Parameter.empty]
 
     @property
+    def hint_prefixes(self) -> dict[str, str]:
+        """For each input that takes reading hints, what starts their flags. The first one's are plain."""
+        names = [name for name, mark in self.inputs.items() if mark.kind != "result"]
+        return {name: f"{name}_" * (name != names[0]) for name in names}
+
+    @property
     def selects(self) -> bool:
         return any(mark.selectable for mark in self.inputs.values())
 
@@ -95,10 +102,12 @@ class Task:
     def __call__(self, inputs: Mapping[str, Any], options: Mapping[str, Any]) -> xr.Dataset:
         checked = self.checked(options)
         inputs = dict(inputs)
-        for name in self.required_inputs:
-            if not isinstance(inputs.get(name), xr.DataArray | xr.Dataset):
+        for name in self.inputs:
+            given = inputs.get(name)
+            unopened = isinstance(given, str | os.PathLike)
+            if unopened or (name in self.required_inputs and not isinstance(given, xr.DataArray | xr.Dataset)):
                 raise InputError(
-                    f"{self.name}: {name} must be an xarray object, not {type(inputs.get(name)).__name__}; "
+                    f"{self.name}: {name} must be an xarray object, not {type(given).__name__}; "
                     "hyetos.open_dataset and hyetos.open_result open files"
                 )
         sources = {

@@ -96,3 +96,9 @@ def test_lead_as_integers_with_units_is_a_lead_time():
     pr = as_rain(rate)
     assert (pr == 6).all()
     assert list(pr.indexes["lead"]) == [pd.Timedelta(hours=6), pd.Timedelta(hours=12)]
+
+
+def test_a_rate_counts_for_its_stated_period():
+    rate = xr.ones_like(rain(1, years=1)).assign_attrs(units="mm/h")
+    assert (as_rain(rate) == 24).all()
+    assert (as_rain(rate.assign_attrs(accumulation_period="12h")) == 12).all()

@@ -154,3 +154,10 @@ def test_bad_options_are_explained(options, message):
 def test_rain_without_a_unit_is_refused():
     with pytest.raises(hyetos.InputError, match="states no unit"):
         fit(rain(1).drop_attrs())
+
+
+@pytest.mark.parametrize("fill", [1e20, 9.97e36])
+def test_an_undeclared_fill_value_in_memory_is_a_gap(fill):
+    pr = rain(1)
+    pr[0, 100] = np.nan
+    assert_same_bits(fit(pr.fillna(fill), models=MODELS), fit(pr, models=MODELS))

@@ -25,7 +25,7 @@ def task_command(task: Task) -> click.Command:
     """The first input is the argument, and takes the plain reading hints. Others are flags, with prefixed hints."""
     params: list[click.Parameter] = []
     hints: list[click.Parameter] = []
-    prefixes: dict[str, str] = {}
+    prefixes = task.hint_prefixes
     notes = []
     for number, (name, mark) in enumerate(task.inputs.items()):
         required, flag = name in task.required_inputs, "--" + name.replace("_", "-")
@@ -39,8 +39,8 @@ def task_command(task: Task) -> click.Command:
             params.append(
                 click.Option([flag, name], multiple=True, required=required, metavar="SOURCE", help=mark.help)
             )
-        if mark.kind != "result":
-            prefix = prefixes[name] = f"{name}_" if prefixes else ""
+        if name in prefixes:
+            prefix = prefixes[name]
             hints += [
                 flag_for(prefix + key, field, hidden=bool(prefix) or key not in ("variable", "units"))
                 for key, field in Hints.model_fields.items()

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from hyetos.data import calendars
-from hyetos.data.units import rain_factor
+from hyetos.data.units import parse_rain_units, rain_factor
 from hyetos.errors import InputError, listed
 from hyetos.kernels.amounts import clean
 from hyetos.kernels.types import Floats
@@ -41,7 +41,7 @@ def in_mm(pr: xr.DataArray, factor: float, *, identity: str = "") -> xr.DataArra
 def as_rain(pr: xr.DataArray | xr.Dataset, *, what: str = "the rain") -> xr.DataArray:
     """Any DataArray with a time axis and `units` as canonical rain. Lazy input stays lazy.
 
-    A rate is multiplied by the step of `lead` where there is one, else by that of `time`.
+    A rate is multiplied by its `accumulation_period`, or else by the step of `lead`, or else by that of `time`.
     """
     if isinstance(pr, xr.Dataset):
         if "pr" not in pr:
@@ -54,6 +54,9 @@ def as_rain(pr: xr.DataArray | xr.Dataset, *, what: str = "the rain") -> xr.Data
         step = float(steps[0]) if steps.size == 1 else None
     else:
         step = calendars.step_of(pr.indexes["time"])
+    _, per_seconds = parse_rain_units(str(pr.attrs.get("units"))) or (None, None)
+    if per_seconds and (stated := pr.attrs.get("accumulation_period")):
+        step = calendars.parse_duration(str(stated))
     return in_mm(pr, rain_factor(pr.attrs.get("units"), step, what=what))
 
 

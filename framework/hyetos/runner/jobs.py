@@ -16,6 +16,7 @@ from hyetos.data.inputs import as_kind, open_input
 from hyetos.data.locations import Location, PathLike, digest, expand
 from hyetos.data.results import UNFINISHED
 from hyetos.data.selection import Selection
+from hyetos.errors import InputError
 from hyetos.runner.cluster import SMALL_BYTES, WAIT_SECONDS, Cluster
 from hyetos.runner.jobfile import Step, read_job
 from hyetos.runner.status import REPLACING, progress_of
@@ -59,7 +60,8 @@ def build(step: Step, unwritten: Mapping[str, xr.Dataset] | None = None) -> Buil
         mark = step.task.inputs[name]
         if unwritten and given.sources[0] in unwritten:
             inputs[name] = as_kind(unwritten[given.sources[0]], mark.kind, mark.prefer, given.sources[0])
-        else:
+            continue
+        try:
             inputs[name] = open_input(
                 mark.kind,
                 given.sources,
@@ -68,6 +70,11 @@ def build(step: Step, unwritten: Mapping[str, xr.Dataset] | None = None) -> Buil
                 storage_options=step.storage_options,
                 early=early,
             )
+        except InputError as error:
+            if " --" not in str(error) or not step.task.hint_prefixes.get(name):
+                raise
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{error}. Flags for this input carry its name, as in {flag}-units") from None
     with dask.config.set({ON_CLUSTER: sum(data.nbytes for data in inputs.values()) > SMALL_BYTES}):
         return Built(step, inputs, step.task(inputs, step.options))
 
