@@ -13,7 +13,19 @@ from support import rain
 
 # mm in a step of three hours, for one of each unit.
 UNITS = {
-    1: ["mm", "MM", "millimetres", "kg m-2", "kg/m2", "kg m**-2", "kg/m^2", "l/m²", "mm/3hr", "mm per time step"],
+    1: [
+        "mm",
+        "MM",
+        "millimetres",
+        "kg m-2",
+        "kg/m2",
+        "kg m**-2",
+        "kg/m^2",
+        "l/m²",
+        "mm/3hr",
+        "mm 3h-1",
+        "mm per time step",
+    ],
     0.1: ["0.1 mm", "0.1mm", "0,1 mm", "1/10 mm", "tenths of mm", "mm/10"],
     10: ["cm"],
     1000: ["m", "m of water equivalent", "metres"],

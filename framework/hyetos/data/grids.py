@@ -1,6 +1,7 @@
 """Array files (NetCDF and zarr): one or many, as one lazy Dataset of the variables wanted."""
 
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,10 +12,11 @@ import numpy as np
 import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4BackendEntrypoint, NetCDF4DataStore, ZarrBackendEntrypoint
 
-from hyetos.data import calendars, chunks, places
+from hyetos.data import calendars, chunks, fills, places
 from hyetos.data.formats import content
 from hyetos.data.locations import ZARR_ROOTS, Location, digest, files_under, fingerprint, fingerprint_of
 from hyetos.data.results import require_finished
+from hyetos.data.units import parse_rain_units
 from hyetos.errors import InputError
 
 _MOST_LISTED_CHUNKS = 200_000  # listing a public archive's millions of objects would take longer than the job
@@ -58,11 +60,15 @@ def open_raw(location: Location, kind: str) -> xr.Dataset:
         "decode_timedelta": xr.coders.CFTimedeltaCoder(decode_via_units=False),
     }
     try:
-        raw = (_open_zarr if kind == "zarr" else _open_netcdf)(location, options)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Ambiguous reference date")  # GrADS's and NCEP's "since 1-1-1"
+            raw = (_open_zarr if kind == "zarr" else _open_netcdf)(location, options)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, OverflowError, RuntimeError) as error:
         reason = str(error).split("\n")[0][:200]
+        if re.search(r"time units '(months|years) since", reason):
+            raise InputError(f"{location} counts time in months or years; hyetos needs daily or finer steps") from None
         raise InputError(
             f"{location} cannot be read as {kind} ({reason}); if it is cut short, fetch it again"
         ) from None
@@ -84,9 +90,12 @@ def native_chunks(array: xr.DataArray) -> dict[Any, int]:
     return {dim: size if isinstance(size, int) else max(size) for dim, size in preferred.items() if dim in array.dims}
 
 
-def _read_block(what: str, array: Any, key: Any, asarray: bool = True, lock: Any = None) -> Any:
+def _read_block(
+    what: str, gaps: fills.Fills | None, array: Any, key: Any, asarray: bool = True, lock: Any = None
+) -> Any:
     try:
-        return np.asarray(array[key])
+        block = np.asarray(array[key])
+        return gaps.masked(block) if gaps else block
     except (RuntimeError, ValueError) as error:  # from a codec; an OSError may pass, and is left to be retried
         raise InputError(f"a chunk of {what} is damaged ({error}); fetch or write that source again") from None
 
@@ -107,13 +116,51 @@ def on_dask(data: xr.Dataset, what: str, *, pieces: int = 1, token: str | None =
         block = chunks.block_shape(
             array.sizes, unit, itemsize * (pieces if fits else 1), first=[time, "lead", "member"]
         )
-        lazy[name] = array.variable.chunk(
+        variable = array.variable.copy(deep=False)
+        gaps = variable.attrs.pop(fills.ATTRIBUTE, None)
+        in_reading = not array.chunks and array.dtype.kind == "f"
+        lazy[name] = variable.chunk(
             block,
             name=token and f"read-{digest(token, name, block)}",
-            from_array_kwargs={} if array.chunks else {"getitem": partial(_read_block, what)},
+            from_array_kwargs={}
+            if array.chunks
+            else {"getitem": partial(_read_block, what, gaps if in_reading else None)},
         )
+        if gaps and not in_reading:
+            floats = lazy[name].data.astype(np.result_type(array.dtype, np.float32))
+            lazy[name] = lazy[name].copy(data=floats.map_blocks(gaps.masked, meta=floats._meta))
     coords = {name: coord.variable.compute() for name, coord in data.coords.items() if name not in data.indexes}
     return data.assign_coords(coords).assign(lazy)
+
+
+def _unit(array: xr.DataArray) -> object:
+    text = str(array.attrs.get("units"))
+    return parse_rain_units(text) or text
+
+
+def _on_axes_of(first: xr.Dataset, part: xr.Dataset) -> xr.Dataset:
+    """Positions that differ only by rounding, as between float32 and float64, become the first file's."""
+    near = {
+        name: coord.variable
+        for name, coord in first.coords.items()
+        if coord.dtype.kind == "f"
+        and name in part.coords
+        and (part[name].shape, part[name].dtype.kind) == (coord.shape, "f")
+        and np.allclose(part[name], coord, rtol=2e-7, atol=1e-5)
+    }
+    return part.assign_coords(near)
+
+
+def _join_components(parts: Sequence[xr.Dataset], locations: Sequence[Location]) -> xr.Dataset:
+    """Wind with u and v in files of their own, as CMIP and the NCEP reanalyses have it."""
+    components = [
+        join([part for part in parts if axis in part], [at for k, at in enumerate(locations) if axis in parts[k]])
+        for axis in "uv"
+    ]
+    try:
+        return xr.merge(components, join="exact", compat="override")
+    except ValueError:
+        raise InputError(f"{locations[0]}: the files of u and of v differ in grid or times; name like ones") from None
 
 
 def join(parts: Sequence[xr.Dataset], locations: Sequence[Location]) -> xr.Dataset:
@@ -121,9 +168,15 @@ def join(parts: Sequence[xr.Dataset], locations: Sequence[Location]) -> xr.Datas
     first = parts[0]
     if len(parts) == 1:
         return first
+    if {tuple(part) for part in parts} == {("u",), ("v",)}:
+        return _join_components(parts, locations)
+    parts = [first, *(_on_axes_of(first, part) for part in parts[1:])]
     for part, location in zip(parts, locations, strict=True):
         for name in first.data_vars:
-            if name not in part or part[name].attrs.get("units") != first[name].attrs.get("units"):
+            if name not in part or (
+                part[name].attrs.get("units") != first[name].attrs.get("units")
+                and _unit(part[name]) != _unit(first[name])
+            ):
                 raise InputError(f"{location} and {locations[0]} differ in variable or unit; open them separately")
         if getattr(part.indexes.get("time"), "calendar", None) != getattr(first.indexes.get("time"), "calendar", None):
             raise InputError(f"{location} and {locations[0]} have different calendars; open them separately")

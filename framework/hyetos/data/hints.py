@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 from hyetos.data import calendars
 from hyetos.options import Options
 
-SINCE_START, PER_STEP = "since-start", "per-step"
+SINCE_START, PER_STEP, RESTART = "since-start", "per-step", "restart-"
 
 
 def _text(description: str) -> Any:
@@ -21,7 +21,9 @@ class Hints(Options):
     )
     units: str | None = _text("Its unit, such as mm, '0.1 mm', in or mm/h.")
     level: str | None = _text("The level of wind, such as 500hPa or 10m.")
-    accumulation: str | None = _text("What a forecast's amount covers: per-step, since-start, or a period such as 12h.")
+    accumulation: str | None = _text(
+        "What an amount covers: per-step, since-start, restart-1d for totals that start again daily, or a period."
+    )
     parameters: Annotated[dict[str, Any] | None, Field(description="Of a catalog entry; A+B reads both.")] = None
     skip_broken: Annotated[bool, Field(description="Leave out gauge files that cannot be read, with a warning.")] = (
         False
@@ -36,6 +38,9 @@ class Hints(Options):
     station_column: str | None = _text("The column that tells stations apart.")
     member_columns: str | None = _text("The columns of a forecast's members: a list or a pattern.")
     missing: Annotated[tuple[str, ...] | None, Field(description="Further codes for a missing value.")] = None
+    trace: Annotated[
+        tuple[str, ...] | None, Field(description="A table's further codes for a trace or no rain, such as -1.")
+    ] = None
     duplicates: Annotated[
         Literal["first", "last", "missing"] | None, Field(description="What holds where a time has two values.")
     ] = None
@@ -46,12 +51,23 @@ class Hints(Options):
     encoding: str | None = _text("The code page of a text file, such as cp1251.")
     sheet: str | None = _text("The sheet of a workbook.")
 
+    @property
+    def restart(self) -> int | None:
+        """The seconds after which running totals start again."""
+        text = self.accumulation or ""
+        return calendars.parse_duration(text.removeprefix(RESTART)) if text.startswith(RESTART) else None
+
+    @property
+    def running(self) -> bool:
+        return self.accumulation == SINCE_START or self.restart is not None
+
     @field_validator("step", "accumulation")
     @classmethod
     def _period(cls, text: str | None, info: Any) -> str | None:
         if text is None or (info.field_name == "accumulation" and text in (SINCE_START, PER_STEP)):
             return text
-        return calendars.format_duration(calendars.parse_duration(text))
+        prefix = RESTART if info.field_name == "accumulation" and text.startswith(RESTART) else ""
+        return prefix + calendars.format_duration(calendars.parse_duration(text.removeprefix(prefix)))
 
     @field_validator("start")
     @classmethod

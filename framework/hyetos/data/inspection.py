@@ -9,7 +9,7 @@ import xarray as xr
 
 from hyetos.data import calendars, places
 from hyetos.data.chunks import block_shape
-from hyetos.data.plausibility import YEAR, unit_doubt
+from hyetos.data.plausibility import RECORD_DAY_MM, YEAR, unit_doubt
 from hyetos.kernels.amounts import rejected
 from hyetos.kernels.types import Bools, Floats
 
@@ -62,7 +62,7 @@ def describe(data: xr.Dataset) -> tuple[dict[str, Any], pd.DataFrame]:
         for name, a in data.items()
     ]
     if record.get("running_totals"):
-        facts["accumulation"] = "totals since the start, turned into amounts per step"
+        facts["accumulation"] = "running totals, turned into amounts per step"
     if "time" not in data.dims:
         return facts, pd.DataFrame()
     index = data.indexes["time"]
@@ -97,6 +97,8 @@ def describe(data: xr.Dataset) -> tuple[dict[str, Any], pd.DataFrame]:
         wet_day = total / max(int(sums["wet"]), 1) * max(calendars.DAY / step, 1) ** 0.5
         if not record["notes"] and valid * step > YEAR / 2:
             facts["warning"] = unit_doubt("it", total / valid * YEAR / step, wet_day, record["units"])
+    if step and step <= calendars.DAY and sums["top"] > RECORD_DAY_MM and not record["notes"]:
+        facts["warning"] = ["the largest amount is more than the world record; if it is a code, pass it to --missing"]
     dim = places.station_dimension(pr)
     if dim is None or pr.ndim != 2:
         return facts, pd.DataFrame()

@@ -7,7 +7,7 @@ from hyetos.data.units import parse_rain_units
 from hyetos.kernels.types import Floats, Ints
 
 YEAR = 365.25 * DAY
-_RECORD_DAY_MM = 1825  # La Réunion, January 1966
+RECORD_DAY_MM = 1825  # La Réunion, January 1966
 _FEWEST_DAYS = 60
 
 
@@ -31,16 +31,21 @@ def doubts(what: str, amounts: Floats, step: int, units: object, seconds: Ints |
     """Warnings about one series in mm per step, whose rows are at `seconds` or else regular."""
     seconds = np.arange(amounts.size) * step if seconds is None else seconds
     valid = amounts >= 0
-    if valid.sum() * step < _FEWEST_DAYS * DAY:
-        return []
     values = amounts[valid]
+    top = values.max(initial=0)
+    beyond = [f"{what} has {top:g} mm in one step, more than the world record; if it is a code, pass --missing"]
+    beyond = beyond if step <= DAY and top > RECORD_DAY_MM else []
+    if values.size * step < _FEWEST_DAYS * DAY:
+        return beyond
     wet_days = np.unique(seconds[valid][values > 0] // DAY).size * max(step / DAY, 1)
     found = unit_doubt(what, values.mean() * YEAR / step, values.sum() / max(wet_days, 1), units)
     if not (values == 0).any() and values.size < 0.8 * (seconds[-1] - seconds[0]) / step:
-        found = [f"{what} has many gaps and no dry step; if blank or absent rows mean dry, write 0 in them"]
-    top = values.max()
-    if step <= DAY and top > _RECORD_DAY_MM and not found:
-        found.append(f"{what} has {top:g} mm in one step, more than the world record; if it is a code, pass --missing")
+        found = [
+            f"{what} has many gaps and no dry step; if a code means dry, pass it to --trace, "
+            "and if blank or absent rows do, write 0 in them"
+        ]
+    if beyond and not found:
+        found += beyond
     elif set(f"{top:g}") <= set("9.") and top > 99 and (values == top).sum() > 2:
         found.append(f"{what}: its largest amount, {top:g} mm, recurs; if it is a code, pass it to --missing")
     return found

@@ -76,7 +76,18 @@ def _in_box(data: Any, bbox: tuple[float, float, float, float]) -> Any:
             f"{float(lon.min()):g} to {float(lon.max()):g} and latitudes {float(lat.min()):g} to {float(lat.max()):g}"
         )
     # A curvilinear grid keeps the rows and columns that touch the box.
-    return data.isel({dim: _indexer(inside.any([d for d in inside.dims if d != dim]).values) for dim in inside.dims})
+    data = data.isel({dim: _indexer(inside.any([d for d in inside.dims if d != dim]).values) for dim in inside.dims})
+    name = where[1].name
+    if name not in data.dims or lat.dims == lon.dims or width == 360:
+        return data
+    # A box across the grid's seam, as Greenwich is on 0 to 360, is joined there, so that neighbours stay neighbours.
+    own = data[name].values
+    turns = np.floor((own - west + edge) / 360)
+    if turns.min() == turns.max():
+        return data
+    joined = (own - 360 * turns).astype(own.dtype)
+    joined, order = np.unique(joined, return_index=True)
+    return data.isel({name: order}).assign_coords({name: (name, joined, data[name].attrs)})
 
 
 def _at_stations(data: Any, stations: tuple[str, ...]) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hyetos.data.calendars import DAY
-from hyetos.data.formats.amounts import FAILED, SEVERAL_DAYS
+from hyetos.data.formats.amounts import FAILED, SEVERAL_DAYS, UNMEASURED
 from hyetos.data.formats.cells import Table
 from hyetos.data.formats.dates import whole_numbers
 from hyetos.kernels.types import Floats
@@ -26,9 +26,11 @@ class Agency:
     station: str | None = None
     daily: bool = True
     also_missing: tuple[str, ...] = ()
+    also_trace: tuple[str, ...] = ()
+    legend: str = ""  # a pattern in the lines above the header
 
     def matches(self, table: Table) -> bool:
-        return all(map(table.find, self.marks))
+        return all(map(table.find, self.marks)) and bool(re.search(self.legend, "\n".join(table.preamble)))
 
 
 def _where(table: Table, column: str, pattern: str) -> Any:
@@ -37,7 +39,7 @@ def _where(table: Table, column: str, pattern: str) -> Any:
 
 
 def _noaa(table: Table, seconds: Floats, stations: Any) -> dict[str, Any]:
-    failed = _where(table, "q ?flag", r"[A-Z]") | _where(table, "prcp attributes", r"[^,]*,\s*[A-Z].*")
+    failed = _where(table, "q ?flag", r"[A-Z]") | _where(table, "(prcp )?attributes", r"[^,]*,\s*[A-Z].*")
     keys = [column.key for column in table.columns]
     # Older Climate Data Online files repeat the same four flag columns after every element.
     if "prcp" in keys and keys[keys.index("prcp") + 2 :][:1] == ["quality flag"]:
@@ -64,10 +66,26 @@ def _bom(table: Table, seconds: Floats, stations: Any) -> dict[str, Any]:
     return {SEVERAL_DAYS: whole_numbers(period) > 1} if period else {}
 
 
+def _gsod(table: Table, seconds: Floats, stations: Any) -> dict[str, Any]:
+    """H and I stand beside a 0 that was not measured."""
+    return {UNMEASURED: _where(table, "prcp attributes", "[HI]") & _where(table, "prcp", r"[0.]+")}
+
+
+def _canada(table: Table, seconds: Floats, stations: Any) -> dict[str, Any]:
+    flag = "total precip(itation)? flag"
+    return {SEVERAL_DAYS: _where(table, flag, "[AF]"), UNMEASURED: _where(table, flag, "[CL^]")}
+
+
+def _meteo_france(table: Table, seconds: Floats, stations: Any) -> dict[str, Any]:
+    return {FAILED: _where(table, "qrr1?", "2")}
+
+
 GHCN_COLUMNS = ("id", "date", "element", "data value", "m flag", "q flag", "s flag", "obs time")
 AGENCIES = (
     Agency("GHCN-Daily", ("data value", "id", "element"), "0.1 mm", _noaa),
+    Agency("NOAA GSOD", ("prcp", "prcp attributes", "frshtt"), None, _gsod, also_missing=("99.99",)),
     Agency("NOAA Climate Data Online", ("prcp", "station", "date"), None, _noaa),
+    Agency("NOAA Climate Data Online", ("value", "datatype", "attributes", "station"), None, _noaa),
     Agency("table with GHCN flags", ("prcp", "q ?flag|prcp attributes"), None, _noaa),
     Agency("ECA&D", ("rr", "q rr", "date"), "0.1 mm", _ecad, station="staid"),
     Agency(
@@ -75,6 +93,11 @@ AGENCIES = (
     ),
     Agency("AEMET", ("prec", "indicativo"), "mm", _aemet, also_missing=("acum",)),
     Agency("Bureau of Meteorology", ("rainfall amount millimetres", "product code"), "mm", _bom),
+    Agency("Environment Canada", ("total precip mm|total precipitation", "total precip(itation)? flag"), "mm", _canada),
+    Agency("Météo-France", ("rr1?", "qrr1?", "num poste"), "mm", _meteo_france, daily=False),
+    Agency(
+        "KNMI", ("r[hd]", "stn", "yyyymmdd"), "0.1 mm", daily=False, also_trace=("-1",), legend=r"\bR[HD]\b.*0\.1 mm"
+    ),
 )
 
 

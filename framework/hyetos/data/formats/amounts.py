@@ -15,7 +15,8 @@ from hyetos.kernels.types import Floats
 
 CODED, NEGATIVE = "missing-value codes", "negative amounts"
 FAILED, SEVERAL_DAYS = "failed a quality check", "totals over several days"
-_NINES = re.compile(r"-?(9+\.?9*|8888+\.?8*|3276[678])")
+UNMEASURED, COARSER = "flagged as not measured", "totals over several steps"
+_NINES = re.compile(r"-?(9+\.?9*|8888+\.?8*|3276[678]|6553[456]|[67]999)")
 _NO_RAIN_MM = 900  # a row of nines from here up is a code; 99.9 mm may well be rain
 _WITH_UNIT = re.compile(r'(.*\d)\s*(mm|cm|in|inches|")', re.I)
 
@@ -51,7 +52,9 @@ def _number(text: str, mark: str) -> float | None:
     return float(text.replace(",", ".")) if NUMBER.fullmatch(text) else None
 
 
-def read_numbers(table: Table, column: Column, hints: Hints, *, also_missing: tuple[str, ...] = ()) -> Numbers:
+def read_numbers(
+    table: Table, column: Column, hints: Hints, *, also_missing: tuple[str, ...] = (), also_trace: tuple[str, ...] = ()
+) -> Numbers:
     """Traces are 0. Text that is no number and no known code is refused."""
     texts = [unicodedata.normalize("NFKC", text).replace("−", "-").lstrip("'") for text in column.distinct]
     typed = [_WITH_UNIT.fullmatch(text) for text in texts]
@@ -61,17 +64,19 @@ def read_numbers(table: Table, column: Column, hints: Hints, *, also_missing: tu
     mark = _decimal_mark(table, column, texts, hints)
     codes = {code.lower() for code in (*(hints.missing or ()), *also_missing)}
     code_numbers = {_number(code, "") for code in codes} - {None}
+    traces = {code.lower() for code in (*(hints.trace or ()), *also_trace)}
+    trace_numbers = {_number(code, "") for code in traces} - {None}
     values, coded = np.full(len(texts), np.nan), np.zeros(len(texts), bool)
     for place, text in enumerate(texts):
         number = _number(text, mark)
-        if text.lower() in codes or number in code_numbers or vocabulary.is_missing(text):
+        if text.lower() in traces or number in trace_numbers:
+            values[place] = 0.0
+        elif text.lower() in codes or number in code_numbers or vocabulary.is_missing(text):
             coded[place] = bool(text) and text.lower() not in also_missing
         elif number is not None or vocabulary.is_trace(text):
             values[place] = number or 0.0
         else:
-            problem = (
-                f'"{text[:40]}" in {column.name} is not an amount; mend it, or pass it to --missing if it is a gap'
-            )
+            problem = f'"{text[:40]}" in {column.name} is not an amount; mend it, or pass it to --missing or --trace'
             raise table.fault(np.argmax(column.codes == place), problem)
     return Numbers(
         values[column.codes], units.pop() if units else None, Counter({CODED: int(coded[column.codes].sum())})

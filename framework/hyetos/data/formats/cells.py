@@ -80,7 +80,9 @@ class Table:
 
     def named(self, name: str) -> Column:
         matches = [column for column in self.columns if column.name == name]
+        letters = vocabulary.key(name).replace(" ", "")
         matches = matches or [column for column in self.columns if column.key == vocabulary.key(name)]
+        matches = matches or [column for column in self.columns if column.key.replace(" ", "") == letters]
         if not matches and name.isdecimal() and 1 <= int(name) <= len(self.columns):
             return self.columns[int(name) - 1]
         if len(matches) > 1:
@@ -141,7 +143,7 @@ def _first_row(rows: Sequence[Sequence[str]], width: int) -> int:
     )
     for number, row in enumerate(rows[after:], after):
         cells = [*map(str.strip, row), *[""] * width]
-        if dated and DATE.fullmatch(cells[dated[0]]):
+        if dated and DATE.fullmatch(cells[dated[0]]) and not any(NUMBER.fullmatch(cells[k]) for k in dated):
             return number
         if not dated and numeric and not cells[0].startswith("#"):
             values = sum(bool(NUMBER.fullmatch(cells[k])) for k in numeric)
@@ -176,7 +178,9 @@ def _heading(above: list[Sequence[str]], width: int) -> tuple[list[str] | None, 
     names = [re.sub(r"^[#%]\s*", "", cell.strip()) for cell in above[at]]
     if len(names) == width + 1 and not names[0]:
         names = names[1:]
-    if len(names) < width - 1 or (len(names) == 1 and width > 1):
+    # A last line of notes, such as "last,2002-12-31", is no header.
+    remark = not named and sum(bool(DATE.fullmatch(name)) for name in names[1:]) == 1
+    if len(names) < width - 1 or (len(names) == 1 and width > 1) or remark:
         return None, [], len(above)
     below = [row for row in above[at + 1 :] if len(row) >= min(width, len(names)) and any(map(vocabulary.is_unit, row))]
     return names, [cell.strip() for cell in below[0]] if below else [], at

@@ -19,12 +19,13 @@ _MONTH_NAMES = (
     "jul juil lug", "aug ago aou", "sep set", "oct okt ott out", "nov", "dec dez dic",
 )  # fmt: skip
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
-_COMPACT = re.compile(r"([12]\d{3})([01]\d)([0-3]\d)(?:[T _]?(\d\d)(?::?(\d\d))?(?::?(\d\d))?Z?)?(?:\.0+)?")
+_COMPACT = re.compile(r"([12]\d{3})([01]\d)([0-3]\d)(?:[T _:]?(\d\d)(?::?(\d\d))?(?::?(\d\d))?Z?)?(?:\.0+)?")
 _CLOCK = re.compile(
     r"(?:^|[T ,_]+)(\d\d?)[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?\s*(?:Z|UTC|GMT)?(?:([-+])(\d\d):?(\d\d)?)?$",
     re.I,
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
+VALID = r"valid (date|time)\w*( \w+)?"
 _EXCEL_EPOCH = -25569 * DAY
 
 
@@ -77,6 +78,8 @@ def _parts(text: str) -> tuple[float, ...]:
     date, clock, zone = _clock(text)
     words = re.findall(r"\d+|[^\W\d_]{3,}", date)
     words = words[1:] if len(words) == 4 and not words[0].isdecimal() else words  # a day of the week
+    if len(words) == 4 and len(words[0]) == 4 and words[3].isdecimal() and int(words[3][:9]) <= 24 and date == text:
+        words, clock = words[:3], int(words[3]) * HOUR
     numbers: list[Any] = [int(word[:9]) if word.isdecimal() else month_number(word) for word in words]
     named = [place for place, word in enumerate(words) if not word.isdecimal()]
     if len(words) != 3 or None in numbers or named not in ([], [0], [1]):
@@ -168,7 +171,7 @@ def _from_parts(table: Table, hints: Hints) -> Times | None:
     year, month, day, ordinal = map(
         table.find, (vocabulary.YEAR, vocabulary.MONTH, vocabulary.DAY, vocabulary.DAY_OF_YEAR)
     )
-    if not table.has_header:
+    if not table.has_header or not (year or hints.start):
         year, month, day = _unnamed_parts(table, hints) or (None, None, None)
     if year is None or not ((month and day) or ordinal):
         return None
@@ -189,14 +192,13 @@ def _date_column(table: Table, hints: Hints) -> Column | None:
     if hints.time_column:
         return table.named(hints.time_column)
     found = [column for column in table.columns if max(column.share(DATE), column.share(_COMPACT)) > 0.6]
-    found = [
-        column for column in found if len(column.distinct) > 1 and not re.fullmatch(vocabulary.STATION, column.key)
-    ] or found
+    found = [column for column in found if not re.fullmatch(vocabulary.STATION, column.key)]
+    found = [column for column in found if len(column.distinct) > 1] or found
     named = [column for column in found if re.fullmatch(vocabulary.TIME, column.key)]
     found = [column for column in named if column.key == "date"] or named or found
     if len(found) > 1 and any(column.distinct != found[0].distinct for column in found):
         starts = [column for column in found if re.match(r"init|issue", column.key)]
-        if len(starts) != 1 or not table.find(vocabulary.LEAD):
+        if len(starts) != 1 or not table.find(f"{vocabulary.LEAD}|{VALID}"):
             raise InputError(
                 f"{table.what} has several columns of dates ({listed(c.name for c in found)}); pass --time-column"
             )
@@ -225,13 +227,23 @@ def _add_clock(table: Table, times: Times) -> None:
             clock.codes
         ]
     else:
-        hours = whole_numbers(clock)
+        hours = whole_numbers(Column("", [re.sub(r"\s*(UTC|Z|h)$", "", text) for text in clock.distinct]))[clock.codes]
         seconds = hours // 100 * HOUR + hours % 100 * 60 if np.nanmedian(hours) > 24 else np.round(hours * HOUR)
     times.columns.append(clock)
-    if minute := table.find(vocabulary.MINUTE):
+    # In "YYYY MM DD hh mm", the second "mm" is the minute.
+    minutes = vocabulary.MINUTE + ("|mm" if clock.key == "hh" else "")
+    if minute := next((column for column in free if re.fullmatch(minutes, column.key)), None):
         seconds += whole_numbers(minute) * 60
         times.columns.append(minute)
     times.seconds = times.seconds + np.where((seconds >= 0) & (seconds <= DAY), seconds, np.nan)
+
+
+def valid_times(table: Table, times: Times, hints: Hints) -> Floats | None:
+    """Of a forecast whose `times` are its starts, and whose leads are told by a second column of dates."""
+    valid = table.find(VALID)
+    if valid and times.columns and re.match("init|issue", times.columns[0].key) and not table.find(vocabulary.LEAD):
+        return _written(table, valid, hints)
+    return None
 
 
 def find_times(table: Table, hints: Hints, *, daily: bool = False) -> Times:

@@ -9,7 +9,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -174,7 +174,10 @@ def _steps(run: list[Message], hints: Hints) -> Iterator[tuple[Message, Message 
 def _rain_cells(messages: list[Message], hints: Hints) -> tuple[list[Any], dict[str, Any]]:
     units = hints.units or messages[0].units
     parsed = parse_rain_units(units)
-    if all(message.start == message.end for message in messages) or parsed is None:
+    if messages[0].name == "tp" and messages[0].units == "m" and any(message.end for message in messages):
+        # ECMWF's GRIB 1 labels a total since the start with its end alone.
+        messages = [replace(m, start=0) if m.start == m.end else m for m in messages]
+    if all(message.start == message.end for message in messages) or parsed is None or hints.restart:
         return [(message, None, 1.0) for message in messages], {"units": units}
     runs = defaultdict(list)
     for message in messages:
@@ -191,12 +194,14 @@ def _rain_cells(messages: list[Message], hints: Hints) -> tuple[list[Any], dict[
     lengths: dict[int, int] = {}
     for message, _, length in steps:
         lengths[message.end] = min(length, lengths.get(message.end, length))
-    cells = [(m, before, length / (parsed[1] or length)) for m, before, length in steps if length == lengths[m.end]]
-    attrs = {"units": f"{parsed[0]:g} mm" if parsed[1] else units}
+    ends = sorted(lengths)
+    # Where the files begin late in a run, the first total has nothing to be subtracted from it.
+    if len(ends) > 1 and lengths[ends[0]] > lengths[ends[1]]:
+        del lengths[ends[0]]
+    cells = [(m, before, n / (parsed[1] or n)) for m, before, n in steps if n == lengths.get(m.end)]
+    attrs = {"units": f"{parsed[0]:g} mm" if parsed[1] else units, "hyetos_per_step": 1}
     if len(set(lengths.values())) == 1:
-        attrs["accumulation_period"] = calendars.format_duration(
-            steps[0][2] if len(lengths) > 1 else min(lengths.values())
-        )
+        attrs["accumulation_period"] = calendars.format_duration(min(lengths.values()))
     return cells, attrs
 
 

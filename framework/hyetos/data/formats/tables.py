@@ -2,16 +2,17 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hyetos.data import calendars
-from hyetos.data.formats import agencies, amounts, roles, vocabulary
+from hyetos.data import calendars, totals
+from hyetos.data.formats import agencies, amounts, flags, roles, vocabulary
 from hyetos.data.formats.cells import Column, Table
-from hyetos.data.formats.dates import find_times, whole_numbers
+from hyetos.data.formats.dates import find_times, valid_times, whole_numbers
 from hyetos.data.formats.records import Gauge, GaugeFile
 from hyetos.data.hints import Hints
 from hyetos.data.plausibility import doubts, unit_conflict
@@ -21,6 +22,7 @@ from hyetos.errors import InputError
 from hyetos.kernels.types import Floats, Ints
 
 _MOST_FOOTER_ROWS = 10
+_COARSER_ROWS = 30
 _MOST_FORECAST_VALUES = 200_000_000
 
 
@@ -71,20 +73,52 @@ def _on_grid(table: Table, seconds: Ints, hints: Hints, daily: bool) -> tuple[In
     return seconds, found or calendars.DAY
 
 
+def _coarser(seconds: Ints, step: int) -> Any:
+    """The rows of long stretches at a longer step, as before a gauge was automated: each holds several steps' rain."""
+    gaps = np.diff(seconds)
+    edges = np.concatenate([[0], np.flatnonzero(np.diff(gaps)) + 1, [gaps.size]])
+    found = np.zeros(seconds.size, bool)
+    for run in np.flatnonzero(np.diff(edges) >= _COARSER_ROWS):
+        if gaps[edges[run]] > step:
+            found[edges[run] : edges[run + 1] + 1] = True
+    return found
+
+
+def _unit_above(table: Table, column: Column) -> str | None:
+    """From the column's line in a legend, or else from the titles if they agree. A gauge's height is no such title."""
+    lines = [line.replace(", ", " ").strip("# ") for line in table.preamble]
+    legend = [line for line in lines if re.match(rf"{re.escape(column.name)}\b", line, re.I)]
+    titles = [
+        line
+        for line in lines
+        if vocabulary.names_rain(line)
+        or not (vocabulary.names_other_weather(line) or re.search(r"height|elev|altit|diam", line, re.I))
+    ]
+    for group in (legend, titles):
+        found = set()
+        for line in group:
+            stated = re.search(r"(?:^|\W)units?\b[\s:=]+(.+)$", line, re.I)
+            if stated and vocabulary.is_unit(stated[1]):
+                found.add(stated[1].strip("()[] "))
+            elif re.search(r"[(\[]", line) and (unit := vocabulary.unit_in(line)) not in (None, "m"):
+                found.add(unit)
+        if found:
+            return found.pop() if len(found) == 1 else None
+    return None
+
+
 def _units(
     table: Table, columns: list[Column], typed: list[str | None], hints: Hints, fixed: str | None, notes: list[str]
 ) -> list[Any]:
-    above = re.search(r"^\W*units?\s*[:=,]+\s*(.+)$|[(\[](.+?)[)\]]", "\n".join(table.preamble), re.I | re.M)
-    general = next((text for text in (above.groups() if above else ()) if text and vocabulary.is_unit(text)), None)
     if (listing := table.find("units?")) and len(set(listing.distinct) - {""}) > 1:
         raise InputError(
             f"{table.what} has rows in different units ({', '.join(listing.distinct[:5])}); convert them to one"
         )
-    general = max(listing.distinct) if listing and vocabulary.is_unit(max(listing.distinct)) else general
+    general = max(listing.distinct) if listing and vocabulary.is_unit(max(listing.distinct)) else None
     units = []
     for column, beside in zip(columns, typed, strict=True):
         under = column.unit.strip("()[] ") if vocabulary.is_unit(column.unit) else None
-        stated = fixed or beside or under or vocabulary.unit_in(column.name) or general
+        stated = fixed or beside or under or vocabulary.unit_in(column.name) or general or _unit_above(table, column)
         units.append(fixed or hints.units or stated)
         notes += unit_conflict(table.what, stated, hints.units, units[-1])
     return units
@@ -153,7 +187,9 @@ def _forecast(
             [_labels(found, int(row)) for row in np.unique(found.station.codes, return_index=True)[1]]
         )
         data = data.assign_coords({name: ("station", column.to_numpy()) for name, column in labels.items()})
-    return data.assign(observed=array[..., -1]) if found.observed else data
+    if not found.observed:
+        return data
+    return data.assign(observed=array[..., -1].max("member") if found.member else array[..., -1])
 
 
 def _finish_forecast(data: xr.Dataset, units: list[Any], what: str, dropped: Counter[str]) -> xr.Dataset:
@@ -169,10 +205,15 @@ def _finish_forecast(data: xr.Dataset, units: list[Any], what: str, dropped: Cou
 
 def read_table(table: Table, hints: Hints) -> GaugeFile:
     agency = agencies.recognize(table)
-    table, hints, totals = roles.only_rain_rows(roles.one_day_a_row(table), hints)
+    table, hints, multi_day = roles.only_rain_rows(roles.one_day_a_row(table), hints)
     daily = bool(agency and agency.daily)
     times = find_times(table, hints, daily=daily)
+    if (valid := valid_times(table, times, hints)) is not None:
+        leads = Column("lead_hours", [f"{hours:.10g}" for hours in (valid - times.seconds) / calendars.HOUR])
+        table = replace(table, columns=[*table.columns, leads])
     found = roles.assign(table, times.columns, hints, agency)
+    if not (found.station or found.forecast) and (placed := roles.with_place_names(table, times.seconds)) is not table:
+        table, found = placed, roles.assign(placed, times.columns, hints, agency)
     dated = _dated_rows(table, times.seconds, times.columns, found.rain)
     if not dated.all():
         places = [next(k for k, column in enumerate(table.columns) if column is used) for used in times.columns]
@@ -180,19 +221,21 @@ def read_table(table: Table, hints: Hints) -> GaugeFile:
         found = roles.assign(table, [table.columns[k] for k in places], hints, agency)
     seconds = times.seconds[dated].astype(np.int64)
     columns = [*found.rain, *filter(None, [found.observed])]
-    numbers = [
-        amounts.read_numbers(table, c, hints, also_missing=agency.also_missing if agency else ()) for c in columns
-    ]
+    codes = {"also_missing": agency.also_missing, "also_trace": agency.also_trace} if agency else {}
+    numbers = [amounts.read_numbers(table, column, hints, **codes) for column in columns]
     values = np.stack([column.values for column in numbers], axis=1)
-    dropped = sum((column.dropped for column in numbers), Counter({amounts.SEVERAL_DAYS: totals}))
+    dropped = sum((column.dropped for column in numbers), Counter({amounts.SEVERAL_DAYS: multi_day}))
     stations = found.station.codes if found.station else np.zeros(seconds.size, np.int64)
-    for reason, unusable in (agency.unusable(table, seconds.astype(float), stations) if agency else {}).items():
+    flagged = agency is None and len(columns) == 1
+    reasons = agency.unusable(table, seconds.astype(float), stations) if agency else {}
+    for reason, unusable in (flags.unusable(table, columns[0]) if flagged else reasons).items():
         values[unusable] = np.nan
         dropped[reason] += int(unusable.sum())
-    notes: list[str] = []
+    notes = flags.unread(table, columns[0], values[:, 0] >= 0) if flagged else []
     own = agency is not None and all(re.fullmatch(agency.marks[0], column.key) for column in columns)
     units = _units(table, columns, [c.unit for c in numbers], hints, agency.units if agency and own else None, notes)
-    file = GaugeFile(agency.name if agency else "table", [c.name for c in columns], str(units[0]), [], dropped, notes)
+    stated = str(next(filter(None, units), None))
+    file = GaugeFile(agency.name if agency else "table", [c.name for c in columns], stated, [], dropped, notes)
     if found.forecast:
         if found.lead and times.columns and times.columns[0].key.startswith("valid"):
             seconds = seconds - _lead_seconds(table, found.lead).astype(np.int64)
@@ -206,6 +249,14 @@ def read_table(table: Table, hints: Hints) -> GaugeFile:
     for group in np.split(order, np.flatnonzero(np.diff(stations[order])) + 1):
         rows, kept = _distinct_rows(table, group, seconds, values, hints)
         axis, step = _on_grid(table, seconds[rows], hints, daily)
+        if not (daily or hints.step or hints.running) and (coarser := _coarser(axis, step)).any():
+            dropped[amounts.COARSER] += int(np.count_nonzero(kept[coarser] >= 0))
+            kept = np.where(coarser[:, None], np.nan, kept)
+            text = calendars.format_duration(step)
+            notes.append(
+                f"{table.what}: from line {table.lines[rows[np.argmax(coarser)]]}, {coarser.sum():,} rows come at a "
+                f"longer step than {text} and are treated as gaps; pass --step {text} if each covers only that"
+            )
         labels = described | _labels(found, int(rows[-1]))
         name = labels.pop("station", None)
         name = (found.station.distinct[stations[rows[0]]] if found.station else None) or name
@@ -217,7 +268,9 @@ def read_table(table: Table, hints: Hints) -> GaugeFile:
                 column.name if len(columns) > 1 else name, axis, amounts.in_mm(series, factor, dropped), step, labels
             )
             file.gauges.append(gauge)
-            if not (agency and own and agency.units):
+            if not (agency or hints.accumulation):
+                totals.refuse_running(gauge.amounts, axis, f"{table.what}: the column {column.name}")
+            if not (agency and own and agency.units) and not hints.running:
                 notes += doubts(
                     f"{table.what}{f' ({gauge.station})' if gauge.station else ''}", gauge.amounts, step, unit, axis
                 )

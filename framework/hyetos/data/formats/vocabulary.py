@@ -5,33 +5,38 @@ import unicodedata
 from functools import lru_cache
 
 TIME = (
-    r"((obs\w*|valid|local|utc|init\w*|issue|mess|prec) )?"
-    r"(dates?|times?|date ?time|time ?stamp|fecha|datum|data)( \w+){0,4}"
-    r"|yyyy ?mm ?dd\w*|aaaammjj|zeit\w*"
+    r"((obs?\w*|valid|local|utc|init\w*|issue|mess|prec|reference) )?"
+    r"(dates?|times?|date ?time|time ?stamp|fecha|datum|data(?! (type|value|quality))|dato)( \w+){0,4}"
+    r"|yyyy ?mm ?dd\w*|aaaammjj\w*|zeit\w*|representativt dygn|年月日|日期|дата"
 )
-YEAR = r"y|years?|yr|yy|yyyy|ano|anio|anno|jahr|jaar|annee|an|rok"
-MONTH = r"m|months?|mo|mon|mth|mm|mes|mese|monat|maand|mois"
-DAY = r"d|days?|dy|dd|da|dia|giorno|tag|dag|jour"
+YEAR = r"y|years?|yr|yy|yyyy|ano|anio|anno|jahr|jaar|annee|an|rok|год|年( year)?"
+MONTH = r"m|months?|mo|mon|mth|mnth|mm|mes|mese|monat|maand|mois|месяц|月( month)?"
+DAY = r"d|days?|dy|dd|da|dia|giorno|tag|dag|jour|день|日( day)?"
 DAY_OF_YEAR = r"doy|y ?day|j ?day|day of (the )?year|julian( day)?"
-CLOCK = r"h|hours?|hr|hh|hhmm|hh mm|time( \w+)?|hora|ora|heure|stunde|uhrzeit|zeit"
+CLOCK = r"h|hr|hh|hhmm|hh mm|hours|(hour|hora|ora|heure|stunde|uhrzeit|zeit|tid)( utc| local)?|time( \w+){0,2}"
 MINUTE = r"min|minutes?|mi|mn|minuto"
 STATION = (
-    r"(\w+ ){0,3}(stations?|stn|site|gauge|gage|location|estacion|poste?) ?(id|ids|no|nr|number|code|codigo)"
-    r"|stations?|stn|site|gauge|gage|location|estacion|estacao|stazione|staid|indicativo|num poste|id|code|codigo"
+    r"(\w+ ){0,3}(stations?|stn|sta|site|gauge|gage|location|estacion|estacao|poste?|climate)"
+    r" ?(id|ids|no|nr|number|code|codigo|abbr)|(codigo|cod|id) (de )?(estacion|estacao|station|stazione)"
+    r"|stations?|stn|site|gauge|gage|location|estacion|estacao|stazione|stasjon|indicativo|num poste|id|code|codigo"
+    r"|observation station|station location|staid"
 )
-NAME = r"((stations?|stn|site|gauge|location) ?)?(name|nombre|nom|nome|staname)"
+NAME = r"((stations?|stn|site|gauge|location) ?)?(name|nombre|nom|nome|navn|staname)|nom usuel|nombre estacion"
+_DEGREES = r"( (dd|deg\w*|dec\w*|grad\w*|wgs ?84|[xyne]|north|east))*"
 POSITION = {
-    "lat": r"(station )?(lat|latitude?|breite|geobreite)( \w+)?",
-    "lon": r"(station )?(lon|long|lng|longitude?|laenge|geolaenge)( \w+)?",
-    "elevation": r"(station )?(elev|elevation|alt|altitude?|hght|stationshoehe)( m)?",
+    "lat": rf"(station )?(lat|latitud[e]?|breite|geo ?breite){_DEGREES}",
+    "lon": rf"(station )?(lon|long|lng|longitud[e]?|laenge|geo ?laenge){_DEGREES}",
+    "elevation": r"(station )?(elev|elevation|alti?|altitude?|hght|stationshoehe)( m)?",
 }
 ELEMENT = r"element|variable|parameter|param|datatype|data type"
 MEMBER = r"member|ens(emble)?( member)?|number|realization"
 LEAD = r"(lead( ?time)?|horizon|step|f(orecast )?hour)( \w+)?"
-OBSERVED = r"(\w+ )?(obs|observed|observations?)( \w+)?"
+OBSERVED = r"((rain\w*|prec\w*|prcp|a?pcp\w*|pr|rr|tp|p) )?(obs|observed|observations?)( \w+){0,2}"
+FORECAST = r"(.* )?(rain|prec|precip)?(fc|fcst|forecast)( \w+)?"
+SUMMARY = r"(\w+ )?(mean|median|avg|average|sd|std|stdev|var|spread|min|max|total|sum)( mm)?"
 ROW_NUMBER = r"x|row|index|no|nr|n|obs|tobs|unnamed 0|column 1"
 _RAIN = re.compile(
-    r"\b(pr|rr|rain(fall)?|a?pcpn?|prcp|ppt|tp|prec|precip\w*|prectot\w*|niederschlag\w*|regen\w*|neerslag|nedbor|lluvia|"
+    r"\b(pr|rr|rain(fall)?|a?pcpn?|prcp|ppt|tp|prec|precip\w*|prectot\w*|rre\d{3}[a-z]\d|niederschlag\w*|regen(menge|summe|hohe)?|neerslag|nedb[oø]r\w*|lluvia|"
     r"chuva|pluie|pioggia|pluvio\w*|opad\w*|srazky)(\d+ ?h?)?(mm)?\b|^p( mm)?$|осадки|降水|降雨|雨量|강수"
 )
 _ABOUT_RAIN = re.compile(
@@ -39,7 +44,7 @@ _ABOUT_RAIN = re.compile(
     r"prob\w*|source|status|cum\w*|running)\b"
 )
 _OTHER_WEATHER = re.compile(
-    r"\b(t ?(max|min|avg|mean|med|obs)|temp\w*|t[xngm]|tas\w*|snow\w*|snwd|wind\w*|awnd|hum\w*|rh|pres\w*|sun\w*|"
+    r"\b(t ?(max|min|avg|mean|med|obs)|temp\w*|t[xngm]|t\d+m|tas\w*|snow\w*|snwd|wind\w*|awnd|hum\w*|rh|pres\w*|sun\w*|"
     r"evap\w*|pet|et0?|rad\w*|cloud\w*|flow|discharge|runoff|q|level|stage|\w?flag|quality)\b"
 )
 _MISSING = {
@@ -72,12 +77,13 @@ _UNIT = re.compile(
 @lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """A name in lower-case words, without accents and punctuation."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    plain = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", plain).lower()))
 
 
 def names_rain(name: str) -> bool:
-    words = key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    words = key(name)
     return bool(_RAIN.search(words)) and not _ABOUT_RAIN.search(words)
 
 
