@@ -37,6 +37,12 @@ def test_era5_land_starts_its_totals_again_after_midnight(read, files):
     np.testing.assert_allclose(read(*parts, accumulation="restart-1d")["pr"], RAIN, atol=1e-9)
 
 
+def test_totals_that_start_again_at_another_hour_are_refused(read):
+    totals = grid(RAIN.reshape(4, 24, 2, 4).cumsum(1).reshape(RAIN.shape), HOURS + pd.Timedelta(hours=8), units="mm")
+    with pytest.raises(hyetos.InputError, match="start again at 09:00"):
+        read({"pr": totals})
+
+
 def test_a_models_total_since_its_start(read):
     file = {"RAINNC": grid(RAIN.cumsum(0), units="mm", description="ACCUMULATED TOTAL GRID SCALE PRECIPITATION")}
     with pytest.raises(hyetos.InputError, match="--accumulation since-start"):

@@ -24,14 +24,26 @@ def refuse_running(series: Floats, ends: Ints, what: str) -> None:
     """Refuse rows of mm that rise, stand still while it is dry, and all but never fall within a period."""
     steps = np.diff(series)
     rises, falls, still = steps > CHANGE_MM, steps < -CHANGE_MM, (steps == 0) & (series[..., 1:] > CHANGE_MM)
-    for period in (0, DAY, 12 * HOUR, 6 * HOUR):
-        within = ends[:-1] % period != 0 if period else slice(None)
+
+    def running(within: Any) -> bool:
         up, down, level = (np.count_nonzero(kind[..., within]) for kind in (rises, falls, still))
-        if up >= ENOUGH_RISES and down <= up / 50 and level >= up / 10:
+        return bool(up >= ENOUGH_RISES and down <= up / 50 and level >= up / 10)
+
+    if np.count_nonzero(rises) < ENOUGH_RISES:
+        return
+    for period in (0, DAY, 12 * HOUR, 6 * HOUR):
+        if running(ends[:-1] % period != 0 if period else slice(None)):
             flag = f"{RESTART}{calendars.format_duration(period)}" if period else SINCE_START
             raise InputError(
                 f"{what} seems to hold running totals; pass --accumulation {flag}, or {PER_STEP} if it does not"
             )
+    hours = ends[1:] % DAY // HOUR
+    hour = np.argmax(np.bincount(hours, falls.reshape(-1, hours.size).sum(axis=0)))
+    if running(hours != hour):
+        raise InputError(
+            f"{what} seems to hold running totals that start again at {hour:02}:00; "
+            f"turn them into amounts per step first, or pass --accumulation {PER_STEP} if they are"
+        )
 
 
 def per_step(pr: xr.DataArray, restart: int | None, mm: float) -> xr.DataArray:

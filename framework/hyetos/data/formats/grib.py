@@ -164,7 +164,7 @@ def _steps(run: list[Message], hints: Hints) -> Iterator[tuple[Message, Message 
             flags = [calendars.format_duration(m.end - m.start) for m in (before, message)]
             raise InputError(
                 f"{message.location} has two accumulation periods for one time, {' and '.join(periods)}; "
-                f"pass --accumulation {' or '.join(flags)}"
+                f"pass --accumulation {' or '.join(flags)}, or {SINCE_START} for every step of a run"
             )
         running = before is not None and before.start == message.start and before.end > before.start
         yield message, before if running else None, message.end - (before.end if before and running else message.start)
