@@ -114,3 +114,16 @@ def test_a_rate_counts_for_its_stated_period():
     rate = xr.ones_like(rain(1, years=1)).assign_attrs(units="mm/h")
     assert (as_rain(rate) == 24).all()
     assert (as_rain(rate.assign_attrs(accumulation_period="12h")) == 12).all()
+
+
+@pytest.mark.parametrize(("units", "dtype"), [("mm", "f4"), ("mm", "f8"), ("kg m-2 s-1", "f4")])
+def test_rows_of_nines_in_an_array_are_gaps(units, dtype):
+    pr = xr.zeros_like(rain(1, years=1), dtype).assign_attrs(units=units)
+    pr[0, :4] = [9999, 9999.9, 99999, 10000]
+    assert as_rain(pr).isnull().values[0, :5].tolist() == [True, True, True, False, False]
+
+
+def test_months_of_a_360_day_calendar_are_refused_like_any_others():
+    time = xr.date_range("2000", periods=24, freq="MS", calendar="360_day", use_cftime=True)
+    with pytest.raises(InputError, match="monthly or yearly"):
+        as_rain(xr.DataArray(np.ones(24), {"time": time}, attrs={"units": "mm/day"}))

@@ -156,7 +156,7 @@ def test_rain_without_a_unit_is_refused():
         fit(rain(1).drop_attrs())
 
 
-@pytest.mark.parametrize("fill", [1e20, 9.97e36])
+@pytest.mark.parametrize("fill", [9999, 9999.9, 1e20, 9.97e36])
 def test_an_undeclared_fill_value_in_memory_is_a_gap(fill):
     pr = rain(1)
     pr[0, 100] = np.nan

@@ -103,7 +103,7 @@ def find_step(seconds: Ints, *, what: str, like: Any = None) -> tuple[Ints, int 
         return seconds, None
     gaps, counts = np.unique(np.diff(seconds), return_counts=True)
     step = int(gaps[np.argmax(counts)])
-    if gaps[0] >= 28 * DAY and gaps.size > 1 and step <= 366 * DAY:
+    if gaps[0] >= 28 * DAY and (gaps.size > 1 or step % (30 * DAY) == 0) and step <= 366 * DAY:
         raise InputError(f"{what} has monthly or yearly values; hyetos needs daily or finer steps")
     if not (gaps % step).any():
         return seconds, step

@@ -59,7 +59,8 @@ def _open_arrays(locations: Sequence[Location], reading: _Reading, early: Select
             grids.on_dask(data, str(location), pieces=len(locations), token=digest(marks[-1], reading, early, wind))
         )
         records.append(record | {"format": kind})
-    return grids.join(parts, locations), records[0] | {"fingerprint": digest(marks)}
+    names = list(dict.fromkeys(name for record in records for name in record["variable"]))
+    return grids.join(parts, locations), records[0] | {"variable": names, "fingerprint": digest(marks)}
 
 
 def _open_files(locations: Sequence[Location], reading: _Reading, early: Selection, wind: bool) -> Opened:
@@ -120,7 +121,7 @@ def _tell(record: dict[str, Any], what: str) -> None:
             "treated as gaps: %s", "; ".join(f"{reason}: {count:,}" for reason, count in record["dropped"].items())
         )
     if record.get("running_totals"):
-        log.info("%s: totals since the forecast's start were turned into amounts per step", what)
+        log.info("%s: running totals were turned into amounts per step", what)
 
 
 def open_source(

@@ -89,7 +89,10 @@ def rain_factor(units: object, step_seconds: float | None, *, what: str) -> floa
     if seconds is None:
         return mm
     if step_seconds is None:
-        raise InputError(f"{what} is a rate ({units}) at a single time, so its amount is unknown; give a series")
+        raise InputError(
+            f"{what} is a rate ({units}) at a single time or at uneven leads, so its amount is unknown; "
+            "give evenly spaced steps or, if all values cover one period, pass it as in --accumulation 6h"
+        )
     return mm * step_seconds / seconds
 
 

@@ -9,6 +9,9 @@ from hyetos.kernels.types import Floats, read_only
 NEGLIGIBLE_MM = 0.05
 # An undeclared fill value, such as 1e20 or the 9.97e36 of a NetCDF record that was never written.
 ABSURD_MM = 1e9
+# Smaller ones are rows of nines, from five times the wettest day on record.
+SUSPECT_MM = 9999.0
+_NINES = (9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999)
 # float32 and a change of units move an amount by a part in 1e7; that must not carry it across a threshold.
 SLACK = 1e-6
 # A NaN with its own bit pattern, like R's NA, stands where a clearly negative amount was. It is a gap to all
@@ -41,16 +44,18 @@ def at_least(threshold: float) -> float:
 def count_dirty(values: Floats) -> int:
     count = 0
     for i in range(values.size):
-        count += (values[i] < 0.0) | (values[i] > ABSURD_MM)
+        count += (values[i] < 0.0) | (values[i] >= SUSPECT_MM)
     return count
 
 
 def clean(block: Floats, factor: float) -> Floats:
-    """Amounts in mm: negligible negatives become 0, clear ones and absurd amounts a gap. Copies only if it must."""
+    """Amounts in mm: negligible negatives become 0, clear ones and fill values a gap. Copies only if it must."""
+    stored = block
     if factor != 1.0:
         block = np.multiply(block, factor, dtype=np.float64).astype(block.dtype, copy=False)
     if count_dirty(read_only(block.ravel(order="K"))):
-        block = np.where(np.abs(block) > ABSURD_MM, np.nan, block)
+        nines = (block >= SUSPECT_MM) & np.isin(stored, [*_NINES, *np.array(_NINES, np.float32)])
+        block = np.where(nines | (np.abs(block) > ABSURD_MM), np.nan, block)
         block[block < -NEGLIGIBLE_MM] = rejected()
         block[block < 0.0] = 0.0
     return block

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hyetos.kernels import status
-from hyetos.kernels.amounts import ABSURD_MM, above, is_rejected
+from hyetos.kernels.amounts import SUSPECT_MM, above, is_rejected
 from hyetos.kernels.jit import inner, kernel
 from hyetos.kernels.types import Bools, Floats, Ints
 
@@ -33,7 +33,7 @@ def summarize(
 ) -> bool:
     """Each year's maximum and wet days; NaN for a year with fewer valid steps than `needed`.
 
-    False if some amount is negative or absurd: the series must then be cleaned, and summarized again.
+    False if some amount is negative or huge: the series must then be cleaned, and summarized again.
     """
     wet, dirty = above(wet_threshold), 0
     for i in range(series.shape[0]):
@@ -43,7 +43,7 @@ def summarize(
             year = series[i, edges[j] : edges[j + 1]]
             valid, count, top = _scan(year, wet)
             all_valid += valid
-            dirty += top > ABSURD_MM
+            dirty += top >= SUSPECT_MM
             if valid < year.size:
                 for t in range(year.size):
                     negatives[i] += is_rejected(year[t])
