@@ -14,11 +14,15 @@ from hyetos.kernels.types import Floats
 _NAMED = ("stretched_exponential", "lognormal", "student")
 
 
-def _above(name: str, value: ArrayLike, bound: float) -> Floats:
+def _numbers(name: str, value: ArrayLike) -> Floats:
     try:
-        numbers = np.asarray(value, float)
+        return np.asarray(value, float)
     except (TypeError, ValueError):
         raise InputError(f"{name} cannot be {value!r}: give a number, or an array of numbers") from None
+
+
+def _above(name: str, value: ArrayLike, bound: float) -> Floats:
+    numbers = _numbers(name, value)
     if not np.all((numbers > bound) & np.isfinite(numbers)):
         raise InputError(f"{name} cannot be {value!r}: it should be finite and above {bound:g}")
     return numbers
@@ -51,6 +55,8 @@ def preasymptotic_shape(
 
 def _by_differences(distribution: Any, n: Floats) -> Floats:
     """Eq. 32 is the derivative of `ln((1 - F) / f)` by `ln n`, in which the step needs no knowledge of the scale."""
+    if getattr(distribution, "numargs", 0) or np.isnan(distribution.isf(0.5)).any():
+        raise InputError("give a SciPy distribution with its parameters, and valid ones, such as scipy.stats.t(6)")
     step = 1e-3 * np.minimum(np.log(n), 1)
     lower, upper = (distribution.logpdf(distribution.isf(np.exp(-sign * step) / n)) for sign in (-1, 1))
     return (lower - upper) / (2 * step) - 1
@@ -70,8 +76,8 @@ def normalizing_sequences(
     the variogram `2 |t|^alpha`. A differentiable field has `alpha` 2; the divergence at ν = 2.5 has 1.
     """
     n, m = _above("n", n, 1), _above("degrees_of_freedom", degrees_of_freedom, 0)
-    if not 0 < alpha <= 2:
-        raise InputError(f"alpha cannot be {alpha!r}: it should be above 0 and at most 2")
+    if _numbers("alpha", alpha).ndim or not 0 < (alpha := float(alpha)) <= 2:
+        raise InputError(f"alpha cannot be {alpha!r}: it should be one number, above 0 and at most 2")
     location = 2 * np.log(n) + (m - 2) * np.log(np.log(n)) - 2 * special.gammaln(m / 2)
     level = 1 / (2 * np.log(n))
     if callable(slowly_varying):
@@ -93,7 +99,7 @@ def _first_crossing(slowly_varying: Callable[[float], float], alpha: float, leve
 
 
 def _variogram(values: ArrayLike) -> Floats:
-    variogram = np.asarray(values, float)
+    variogram = _numbers("variogram", values)
     if not np.all(variogram >= 0):
         raise InputError("a variogram is the variance of an increment: give values of 0 or more")
     return variogram
@@ -113,7 +119,7 @@ def husler_reiss_cdf(x: ArrayLike, variogram: ArrayLike) -> Floats:
     The last axis of `x` lists the sites. `variogram` is the matrix `E (W(s) - W(t))²`, or for two sites that number.
     Beyond three sites the normal integrals are by quasi-Monte Carlo, to about 1e-5.
     """
-    x, matrix = np.atleast_1d(np.asarray(x, float)), _variogram(variogram)
+    x, matrix = np.atleast_1d(_numbers("x", x)), _variogram(variogram)
     if matrix.ndim == 0:
         matrix = np.array([[0, matrix], [matrix, 0]])
     sites = x.shape[-1]
