@@ -87,6 +87,13 @@ def test_one_bad_case_gets_a_status():
     assert moisture.tails(result)["fields_used"].isel(area=0).values.tolist() == [1, 0, 0]
 
 
+@pytest.mark.parametrize("model", ["gaussian", "student"])
+def test_an_observation_that_the_model_cannot_give_is_flagged(model):
+    result = moisture.condition(table(x=[0, 1, 2], y=[0, 1, 1], humidity=[1, 2, -9999]), model=model, shape=3).compute()
+    assert words(result["status"].expand_dims("case")) == ["large_misfit"]
+    assert result["pr"].notnull().all()
+
+
 def test_it_is_lazy_and_the_same_everywhere(no_compute, client):
     observed = truth("student")[OBSERVED]
     options = {"model": "student", "shape": (5, 4), "efficiency": 0.5, "efficiency_spread": 1}

@@ -89,7 +89,7 @@ def condition(
     ] = None,
     noise: Annotated[
         Mapping[str, Annotated[float, Field(ge=0, le=1e12)]] | None,
-        Field(description="Standard deviations of the observations' errors, such as u=0.1,v=0.1."),
+        Field(description="The observations' standard errors, such as u=0.1,v=0.1. For lognormal, of ln(humidity)."),
     ] = None,
     mean: Annotated[
         Mapping[str, float] | None,

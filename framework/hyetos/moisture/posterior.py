@@ -16,8 +16,9 @@ from hyetos.wind.embedding import generator
 from hyetos.wind.lattice import Lattice
 from hyetos.wind.scattered import MOST_VALUES, Problem, Scattered
 
-HUMIDITY_NOT_POSITIVE = len(status.MEANINGS)
-MEANINGS = (*status.MEANINGS, "humidity_not_positive")
+MEANINGS = (*status.MEANINGS, "humidity_not_positive", "large_misfit")
+HUMIDITY_NOT_POSITIVE, LARGE_MISFIT = range(len(status.MEANINGS), len(MEANINGS))
+_MOST_MISFIT = 100  # the observations are then ten times as large as the model allows
 _FEW_VALUES = 1000  # of a grid: beyond, and unless most of it is gaps, FFTs are quicker than a dense matrix
 _STREAMS = 1000  # parts of a realization's random numbers that one set of observations has to itself
 
@@ -128,7 +129,8 @@ def solve(number: int, *fields: Floats, request: Request) -> Posterior:
         misfit = (wind * scale.mode**2 + 2 * cross * scale.mode) / size + humid.misfit
     if not math.isfinite(misfit):
         return Posterior(number, status.NOT_CONVERGED, count)
-    return Posterior(number, status.OK, count, misfit, whole, humid, scale)
+    verdict = LARGE_MISFIT if misfit > _MOST_MISFIT else status.OK
+    return Posterior(number, verdict, count, misfit, whole, humid, scale)
 
 
 def _gaussian(solver: Scattered | Lattice, numbers: range, request: Request) -> Floats:
