@@ -178,9 +178,61 @@ def test_uneven_cells_get_a_warning():
         (lambda pr: pr, {"threshold": 1}, "threshold cannot be set"),
         (moisture.summarize, {"bbox": (0, 59, 1, 61)}, "cannot be cut"),
         (moisture.summarize, {"period": ("1981-01-01", "1981-01-09")}, "cannot be cut"),
+        (lambda pr: pr.isel(time=0).assign_attrs(units="K"), {}, "not a depth"),
+        (lambda pr: moisture.summarize(pr).sel(n=10), {}, "whole summary"),
+        (lambda pr: moisture.summarize(pr)[["window_mean"]], {}, "whole summary"),
         (moisture.summarize, {"sides": [2]}, "moisture.summarize"),
     ],
 )
 def test_bad_input_is_named(change, options, message):
     with pytest.raises(InputError, match=message):
         moisture.tails(change(daily(20)), **options)
+
+
+@pytest.mark.parametrize("columns", [[3, 4, 5, 0, 1, 2], [0, 2, 1, 3, 5, 4]])
+def test_cells_are_neighbours_by_their_positions_not_their_order(columns):
+    pr = daily(200)
+    xr.testing.assert_allclose(moisture.tails(pr.isel(lon=columns).chunk(lon=2)).sortby("lon"), moisture.tails(pr))
+
+
+def test_a_box_across_the_first_meridian_is_one_region():
+    globe = daily(200, (4, 72)).assign_coords(lon=5.0 * np.arange(72))
+    result = moisture.tails(globe, bbox=(-20, 50, 10, 70), sides=[2])
+    means = globe.isel(lon=range(-4, 2)).coarsen(lat=2, lon=2).mean()
+    assert result["area"].item() == pytest.approx(4 * 55.6 * 278, rel=0.002)
+    assert result["largest"].item() == pytest.approx(means.max().item())
+    np.testing.assert_allclose(result["pointwise_maximum"][0], globe[0].sel(lon=result["lon"]), rtol=1e-6)
+
+
+@pytest.mark.parametrize("side", [1, 2])
+def test_rounded_amounts_do_not_bias_the_shape(side):
+    """Tenths of a mm are coarse for hourly rain. A mean of four is rounded too, and then differs in its last bit."""
+    random = np.random.default_rng(0)
+    amounts = stats.genpareto.rvs(0.1, scale=0.2 / side**2, size=(200_000, 1, 1), random_state=random)
+    tenths = random.multinomial(np.rint(10 * side**2 * amounts[:, 0, 0]).astype(int), [side**-2] * side**2)
+    cells = np.broadcast_to(tenths.reshape(-1, side, side), (200_000, 2, 2))
+    pr = xr.DataArray(np.float32(cells / 10), dims=("realization", "y", "x"), attrs={"units": "mm"})
+    result = moisture.tails(pr, sides=[side], windows=1, maxima_of=[1], confidence=0.99)
+    assert result["gpd_shape_lower"] < 0.1 < result["gpd_shape_upper"] < 0.15
+
+
+@pytest.mark.parametrize(("units", "size", "result"), [("m", 1e3, "mm"), ("kg m-2 s-1", 86400, "mm day-1")])
+def test_units_count_without_a_time_axis_too(units, size, result):
+    pr = daily(300).drop_vars("time").rename(time="realization")
+    pr[:7, 0, 0] = -9
+    found = moisture.tails((pr / size).assign_attrs(units=units), wet_threshold=1)
+    assert found["negative_amounts"] == 7
+    assert found["wet_share"][0] == pytest.approx(float((pr > 1).sum() / (pr >= 0).sum()))
+    assert (found["largest"][0], found["largest"].units) == (pytest.approx(pr.max().item()), result)
+
+
+def test_a_models_largest_values_are_not_taken_for_fill_values():
+    values = moisture.sample(model="lognormal", sigma_q=4, conversion="quadratic", size=5000)
+    result = moisture.tails(values).squeeze("area")
+    assert result["largest"] == pytest.approx(float(values["pr"].max()))
+    assert result["largest"] > 1e9
+    assert moisture.tails(values["pr"].where(np.arange(5000) > 2, -9))["negative_amounts"] == 3
+
+
+def test_one_value_is_too_few_rather_than_constant():
+    assert words(moisture.tails(daily(1).clip(1).assign_attrs(units="mm"), sides=[4])["status"]) == ["too_little_data"]

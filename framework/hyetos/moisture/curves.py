@@ -131,6 +131,8 @@ def _curves(summary: xr.Dataset, wanted: _Wanted) -> xr.Dataset:
 
 def _whole(summary: xr.Dataset) -> xr.Dataset:
     """A box would cut only the maps of a summary, and a period everything but the maps."""
+    if "n" not in summary.dims or "window" not in summary.dims or not {"window_mean", "negative_amounts"} <= {*summary}:
+        raise InputError("parts of the summary are missing; give the whole summary, and select from the result")
     if "pointwise_maximum" in summary:
         shape = [summary.sizes.get(summary.attrs["field_dimension"]), *summary["pointwise_maximum"].shape[-2:]]
         if shape != list(summary.attrs.get("summarized_shape", shape)):
@@ -153,7 +155,7 @@ def tails(
     probabilities: Annotated[Sequence[_Share], Field(min_length=1, description="Of the quantiles.")] = _PROBABILITIES,
     tail_share: Annotated[_Share, Field(description="The GPD is fitted to this top share of the values.")] = 0.05,
     tail_of: Annotated[Literal["all", "wet"], Field(description="Of which values that is a share.")] = "all",
-    wet_threshold: Annotated[float, Field(ge=0, description="A wet value is above this.")] = 0.0,
+    wet_threshold: Annotated[float, Field(ge=0, description="A wet value is above this; for real rain, in mm.")] = 0.0,
     confidence: Annotated[_Share, Field(description="Of all intervals.")] = 0.95,
     **options: Any,
 ) -> xr.Dataset:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from hyetos.kernels import status
+from hyetos.kernels.amounts import SLACK
 from hyetos.kernels.extremes.gpd_fit import fit_excesses
 from hyetos.kernels.moisture.influence import shape_influence
 from hyetos.kernels.types import Bools, Floats, Ints
@@ -66,6 +67,12 @@ class Sample:
     def first_above(self, level: float) -> int:
         return int(np.searchsorted(self.values, level, "right"))
 
+    def between_ties(self, level: float) -> float:
+        """`level`, or for rounded amounts the point halfway to the next one, where the excesses truly begin."""
+        last = self.values[self.first_above(level) - 1]
+        first, stop = self.first_above(last * (1 - SLACK)), self.first_above(last * (1 + SLACK))
+        return float(self.values[stop - 1 : stop + 1].mean()) if stop - first > 1 else level
+
     def quantile(self, probability: float) -> Estimate:
         """The interval is that of the order statistics, for as many independent values as would scatter alike."""
         size, chance = self.values.size, 1 - probability
@@ -94,14 +101,15 @@ class Sample:
     def tail(self, share: float, wet_threshold: float, of_wet: bool) -> tuple[Estimate, float, float, int, int]:
         """The GPD's shape, scale and threshold for the top `share` of the values, their number, and a status."""
         size, dry = self.values.size, self.first_above(wet_threshold)
-        if dry == size or self.values[0] == self.values[-1]:
+        if dry == size or (size >= _FEWEST_EXCESSES and self.values[0] == self.values[-1]):
             verdict = status.NO_DATA if not size else status.ALL_DRY if dry == size else status.CONSTANT
             return _NONE, np.nan, np.nan, 0, verdict
         threshold = self.at(1 - share * (1 - dry / size if of_wet else 1))
+        reaches_dry, threshold = threshold <= wet_threshold, self.between_ties(threshold)
         start = self.first_above(threshold)
         if size - start < _FEWEST_EXCESSES:
             return _NONE, np.nan, np.nan, size - start, status.TOO_LITTLE_DATA
-        if threshold <= wet_threshold:
+        if reaches_dry:
             return _NONE, np.nan, np.nan, size - start, DRY_THRESHOLD
         excesses = self.values[start:] - threshold
         scale, shape, error, verdict = fit_excesses(excesses)

@@ -28,8 +28,7 @@ class Grid:
     units: str
 
     @classmethod
-    def of(cls, pr: xr.DataArray, along: Hashable) -> "Grid":
-        dims = _grid_dims(pr, along)
+    def of(cls, pr: xr.DataArray, dims: tuple[Hashable, Hashable]) -> "Grid":
         where = places.positions(pr)
         units = {str(pr[dim].attrs.get("units", "1")) for dim in dims}
         if where and set(where[0].dims + where[1].dims) == set(dims) and units not in ({"m"}, {"km"}):
@@ -53,7 +52,7 @@ class Grid:
         return cls(dims, (pr.sizes[dims[0]], pr.sizes[dims[1]]), (known[0], known[-1]), unit)
 
 
-def _grid_dims(pr: xr.DataArray, along: Hashable) -> tuple[Hashable, Hashable]:
+def grid_dims(pr: xr.DataArray, along: Hashable) -> tuple[Hashable, Hashable]:
     others = [dim for dim in pr.dims if dim != along and dim not in _NOT_SPACE]
     where = places.positions(pr)
     spanned = list(dict.fromkeys(where[0].dims + where[1].dims)) if where else []
@@ -67,6 +66,23 @@ def _grid_dims(pr: xr.DataArray, along: Hashable) -> tuple[Hashable, Hashable]:
         f"this needs rain on a grid, but its dimensions are {listed(pr.dims)}; give fields whose two horizontal "
         "dimensions are named y and x, or carry latitude and longitude"
     )
+
+
+def side_by_side(pr: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
+    """The cells in the order of their positions. A box across 0°, cut from 0-360°, comes with its east first."""
+    where = places.positions(pr) or ()
+    for dim in dims:
+        coord = next((part for part in where if part.dims == (dim,)), pr[dim])
+        if coord.dtype.kind not in "fiu" or coord.size < 2:
+            continue
+        order = np.argsort(values := coord.values.astype(float), kind="stable")
+        if places.is_axis(coord.name, coord, "longitude"):
+            gaps = np.diff(values[order], append=values.min() + 360)
+            if gaps.max() > 1.5 * np.sort(gaps)[-2]:
+                order = np.roll(order, -1 - gaps.argmax())
+        if (np.abs(np.diff(order)) != 1).any():
+            pr = pr.isel({dim: order})
+    return pr
 
 
 def _on_sphere(where: tuple[xr.DataArray, xr.DataArray], dims: Sequence[Hashable]) -> list[Floats]:

@@ -14,11 +14,12 @@ from hyetos.data import calendars
 from hyetos.data.chunks import block_shape, rechunk
 from hyetos.data.rain import as_rain, in_mm
 from hyetos.data.series import Output, map_series
+from hyetos.data.units import rain_factor
 from hyetos.errors import InputError, listed
-from hyetos.kernels.amounts import rejected
+from hyetos.kernels.amounts import clean, rejected
 from hyetos.kernels.moisture.windows import window_means
 from hyetos.kernels.types import Bools, Floats, Ints
-from hyetos.moisture.layout import Grid, pairs_of, windows_of
+from hyetos.moisture.layout import Grid, grid_dims, pairs_of, side_by_side, windows_of
 from hyetos.moisture.options import Budget, Count, Fields, Model, group_of, with_options
 from hyetos.moisture.simulation import simulate_models
 from hyetos.tasks import Input, task
@@ -81,19 +82,37 @@ def _as_fields(data: xr.DataArray | xr.Dataset) -> tuple[xr.DataArray, Hashable]
         raise InputError(f"none of the dimensions ({listed(pr.dims)}) counts the fields; name it time or realization")
     if along is None:
         pr, along = pr.drop_vars("realization", errors="ignore").expand_dims("realization"), "realization"
-    cleaned = in_mm(pr, 1.0)
-    cleaned.attrs = {"units": pr.attrs.get("units", "1")}
-    return cleaned, along
+    return _without_time_step(pr), along
 
 
-def _in_whole_fields(pr: xr.DataArray, along: Hashable, grid: Grid) -> xr.DataArray:
+def _without_time_step(pr: xr.DataArray) -> xr.DataArray:
+    """Clean depths in mm, rates in mm a day, and plain numbers as they are."""
+    units, data = pr.attrs.get("units"), pr.data
+    if units == "1" and pr.dtype.kind == "f":
+        cleaned = pr.copy(data=data.map_blocks(_of_any_size, meta=data._meta) if pr.chunks else _of_any_size(data))
+    elif units in (None, "", "1"):
+        cleaned, units = in_mm(pr, 1.0), "1"
+    else:
+        daily, by_second = (rain_factor(units, step, what="the rain") for step in (calendars.DAY, 1))
+        cleaned, units = in_mm(pr, daily), "mm" if daily == by_second else "mm day-1"
+    cleaned.attrs = {"units": units}
+    return cleaned
+
+
+def _of_any_size(block: Floats) -> Floats:
+    """A model's rain has no upper bound, so only negative amounts are cleaned: none is too large to be true."""
+    negative = block < 0
+    return np.where(negative, clean(np.where(negative, block, 0.0), 1.0), block) if negative.any() else block
+
+
+def _in_whole_fields(pr: xr.DataArray, along: Hashable, dims: Sequence[Hashable]) -> xr.DataArray:
     """Blocks of many whole fields, from archives with one field to a chunk as from those with one series."""
     if pr.chunks is None:
         return pr
-    held = {dim: pr.sizes[dim] if dim in grid.dims else max(parts) for dim, parts in pr.chunksizes.items()}
-    unit = held if all(len(pr.chunksizes[dim]) == 1 for dim in grid.dims) else {dim: held[dim] for dim in grid.dims}
+    held = {dim: pr.sizes[dim] if dim in dims else max(parts) for dim, parts in pr.chunksizes.items()}
+    unit = held if all(len(pr.chunksizes[dim]) == 1 for dim in dims) else {dim: held[dim] for dim in dims}
     block = block_shape(pr.sizes, unit, 8 * pr.dtype.itemsize, first=[along])  # an eighth of a block of series
-    return pr.copy(data=rechunk(pr.variable, block | dict.fromkeys(grid.dims, -1)))
+    return pr.copy(data=rechunk(pr.variable, block | dict.fromkeys(dims, -1)))
 
 
 def _reduce(windows: Ints, pairs: Ints, fields: Floats) -> dict[str, Any]:
@@ -143,10 +162,12 @@ def summary_of(data: xr.DataArray | xr.Dataset | None, options: Mapping[str, Any
     if along == "sample" and not {"y", "x"} <= set(pr.dims):
         refuse_options(caller, options, ["sides", "windows", "lags"], "values along 'sample' have no grid")
         return _of_points(pr, blocks)
-    grid, count, units = Grid.of(pr, along), pr.sizes[along], {"units": pr.attrs["units"]}
+    dims, count, units = grid_dims(pr, along), pr.sizes[along], {"units": pr.attrs["units"]}
+    pr = _in_whole_fields(pr, along, dims)
+    ordered = side_by_side(pr, dims)
+    grid = Grid.of(ordered, dims)
     windows = windows_of(grid, count, reduction.sides, reduction.windows)
     pairs, distances = pairs_of(grid, count, reduction.lags)
-    pr = _in_whole_fields(pr, along, grid)
     areas = [float(f"{side**2 * grid.steps[0] * grid.steps[1]:.7g}") for side in windows[:, 2]]
     coords = {
         "window_row": ("window", windows[:, 0], {"long_name": "first row of the window"}),
@@ -162,8 +183,8 @@ def summary_of(data: xr.DataArray | xr.Dataset | None, options: Mapping[str, Any
         "pair_rain": Output(("pair", "end"), {"long_name": "rain at each end of a pair"} | units, np.float32),
         "negative_amounts": Output((), _NEGATIVE, np.int64),
     }
-    summary = map_series(partial(_reduce, windows, pairs), [(pr, list(map(str, grid.dims)))], outputs, coords)
-    maxima = _pointwise_maxima(pr, along, blocks).transpose("n", ..., *grid.dims)
+    summary = map_series(partial(_reduce, windows, pairs), [(ordered, list(map(str, dims)))], outputs, coords)
+    maxima = _pointwise_maxima(pr, along, blocks).transpose("n", ..., *dims)
     maxima.attrs = {"long_name": "largest rain in the first n fields"} | units
     summary = summary.assign(pointwise_maximum=maxima).assign_coords(n=("n", blocks, {"long_name": "fields"}))
     kept = {key: value for key, value in data.attrs.items() if key.startswith("embedding_")}
