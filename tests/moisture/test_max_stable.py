@@ -53,7 +53,7 @@ def test_normalized_maxima_of_chi2_fields_approach_brown_resnick():
         )
     assert (np.diff(errors, axis=0)[0] < 0).all()
     x = np.linspace(-3, 8, 500)  # the margins' own distance from Gumbel's law at the last n
-    exact = np.abs(stats.chi2.cdf(2 * x + location, 1) ** n - stats.gumbel_r.cdf(x)).max()
+    exact = np.abs(stats.chi2.cdf(2 * x + np.log(n**2 / (np.pi * np.log(n))), 1) ** n - stats.gumbel_r.cdf(x)).max()
     assert errors[0][0] > 0.1
     assert errors[-1][0] < 0.035
     assert errors[-1][1] == pytest.approx(exact, abs=0.01)
