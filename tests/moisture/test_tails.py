@@ -197,7 +197,7 @@ def test_cells_are_neighbours_by_their_positions_not_their_order(columns):
 
 def test_a_box_across_the_first_meridian_is_one_region():
     globe = daily(200, (4, 72)).assign_coords(lon=5.0 * np.arange(72))
-    result = moisture.tails(globe, bbox=(-20, 50, 10, 70), sides=[2])
+    result = moisture.tails(globe.sel(lon=(globe["lon"] <= 10) | (globe["lon"] >= 340)), sides=[2])
     means = globe.isel(lon=range(-4, 2)).coarsen(lat=2, lon=2).mean()
     assert result["area"].item() == pytest.approx(4 * 55.6 * 278, rel=0.002)
     assert result["largest"].item() == pytest.approx(means.max().item())
