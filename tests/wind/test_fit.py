@@ -126,6 +126,7 @@ def test_grids_are_read_whatever_their_names_order_and_units(fields):
         bare.rename(y="j", x="i").assign_coords(latitude=("j", latitude), longitude=("i", longitude)),
         field.assign_coords(in_km).isel(x=backwards).transpose("x", "y"),
         bare.rename(y="a", x="b").assign_coords(a=2000 * np.arange(70), b=2000 * np.arange(80)).expand_dims("time", 2),
+        field.assign_coords(x=2000 * np.arange(80), y=2000 * np.arange(70)).rename(y="row").transpose(),
         field.assign({name: (field[name] * 3.6).assign_attrs(units="km/h") for name in "uv"}).assign_coords(in_km),
     ):
         close(wind.fit(variant, lags=7), expected, [*SHAPE, "sigma_psi"])
@@ -142,6 +143,26 @@ def test_a_projected_grid_is_measured_and_earth_relative_wind_is_turned(fields):
     earth = field.assign(u=east.real.assign_attrs(standard_name="eastward_wind"), v=east.imag)
     for variant in (field, field.isel(j=slice(None, None, -1)), earth):
         close(wind.fit(variant, lags=7), expected, tolerance=5e-3)
+
+
+def test_earth_relative_wind_on_a_projection_that_is_upside_down(fields):
+    field = fields.isel(realization=0).assign_coords({a: (a, 2.0 * fields[a].values, {"units": "km"}) for a in "yx"})
+    y, x = xr.broadcast(1000 * field["y"] + 4e5, 1000 * field["x"] - 8e4)  # beyond the pole, x points west
+    bearing = np.arctan2(x, -y)
+    east = (field["u"] + 1j * field["v"]) * np.exp(-1j * bearing)
+    earth = field.assign(u=east.real.assign_attrs(standard_name="eastward_wind"), v=east.imag)
+    earth.coords["lat"] = ("y", "x"), 90 - np.degrees(np.hypot(x, y).values / 6_371_000)
+    earth.coords["lon"] = ("y", "x"), np.degrees(bearing.values)
+    fitted = wind.fit(earth.isel(y=slice(None, None, -1)), lags=7)
+    close(fitted, wind.fit(field, lags=7), [*SHAPE, "mean_u", "mean_v"], tolerance=0.01)
+
+
+@pytest.mark.parametrize("code", [-999, np.float32(-999.9), 9999, 1e20, 9.969209968386869e36])
+def test_an_undeclared_fill_value_is_a_gap(fields, code):
+    field = fields.isel(realization=0)
+    good = (field["x"] != 70) | (field["y"] != 60)
+    for spoilt in (field.where(good, code), field.where(good, code).chunk(x=30)):
+        assert_same_bits(wind.fit(spoilt, lags=5, starts=1), wind.fit(field.where(good), lags=5, starts=1))
 
 
 def test_a_mask_is_the_same_as_gaps(fields):
@@ -236,6 +257,8 @@ def test_raw_arome_wind_aloft_is_flagged(data):
         (lambda f: f.isel(x=0), {}, "grid"),
         (lambda f: f.stack(point=["y", "x"]), {}, "separate places"),
         (lambda f: f.assign(u=f["u"].assign_attrs(units="K")), {}, "unit"),
+        (lambda f: f.assign_coords(x=f["x"].assign_attrs(units="km"), y=f["y"].values), {}, "both a unit"),
+        (lambda f: f.assign_coords(x=f["x"].assign_attrs(units="grid points")), {}, "both a unit"),
         (lambda f: f, {"lags": 10}, "odd"),
         (lambda f: f, {"pool_over": "member"}, "realization"),
     ],

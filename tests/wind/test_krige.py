@@ -186,6 +186,91 @@ def test_a_fit_supplies_the_model_of_each_field(tmp_path, no_compute):
         wind.krige(observed, wind.fit(fields, spacing=1))
 
 
+@pytest.fixture(scope="module")
+def fitted(truth):
+    """A fit in form, with the true model's numbers and no mean."""
+    result = wind.fit(truth, lags=5, pool=True, starts=1).compute()
+    numbers = MODEL | {"mean_u": 0.0, "mean_v": 0.0}
+    return result.assign({name: result[name].copy(data=value) for name, value in numbers.items()})
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_the_errors_include_that_of_a_grids_own_mean(truth, fitted, iterative, large):
+    observed = truth.isel(realization=0, y=slice(7), x=slice(8))[["u", "v"]]
+    observed = observed.where(observed["x"] + observed["y"] > 2) + 4
+    y, x = (axis.ravel() for axis in np.mgrid[:7, :8])
+    joint = wind.covariance(x - x[:, None], y - y[:, None], variables=["psi", "u", "v"], **MODEL).values
+    joint = joint.transpose(2, 0, 3, 1).reshape(168, 168)
+    values = np.r_[np.full(56, np.nan), observed.to_dataarray().values.ravel()]
+    seen, constant = np.isfinite(values), np.repeat(np.eye(3)[:, 1:], 56, axis=0)
+    gain = joint[:, seen] @ np.linalg.inv(joint[np.ix_(seen, seen)])
+    gain = gain + (constant - gain @ constant[seen]) @ np.linalg.pinv(constant[seen])
+    miss = np.eye(168) - gain @ np.eye(168)[seen]
+    errors = np.sqrt(np.abs(np.diag(miss @ joint @ miss.T)))
+    if large:
+        iterative()
+    result = wind.krige(observed, fitted, variables=["psi", "u"], samples=0 if large else 150).compute()
+    np.testing.assert_allclose(
+        result[["psi", "u"]].to_dataarray().values.ravel(), (gain @ values[seen])[:112], atol=1e-5
+    )
+    found = result[["psi_standard_error", "u_standard_error"]].to_dataarray().values.ravel()
+    np.testing.assert_allclose(found, errors[:112], rtol=0.15 if large else 1e-6, atol=1e-4)
+    if not large:
+        spread = (result["psi_sample"] - result["psi"]).std("sample").values.ravel()
+        np.testing.assert_allclose(spread, errors[:56], rtol=0.17)
+
+
+def test_targets_without_a_unit_are_in_that_of_the_observations(truth):
+    field = truth.isel(realization=0)[["u", "v"]]
+    field = field.assign_coords({axis: field[axis].assign_attrs(units="km") for axis in "yx"})
+    model = MODEL | {"r1": 6e-4, "r2": 4e-4, "sigma_psi": 1300, "sigma_chi": 800}
+    few = stations(field, 5)
+    bare = few.assign_coords({axis: ("station", few[axis].values) for axis in "yx"})
+    for observed in (field, few):
+        np.testing.assert_allclose(wind.krige(observed, targets=bare, **model)["u"], few["u"], atol=1e-5)
+    with pytest.raises(InputError, match="no unit"):
+        wind.krige(bare, targets=few, **model)
+
+
+def test_a_fit_in_grid_units_holds_on_its_own_steps_only(truth):
+    field = truth.isel(realization=0)[["u", "v"]]
+    model, thinned = wind.fit(field, lags=5, spacing=1), field.isel(x=slice(None, None, 2))
+    with pytest.raises(InputError, match="spacing of this grid"):
+        wind.krige(thinned, model)
+    assert wind.krige(field.isel(x=slice(9)), model)["psi"].attrs["units"] == model["sigma_psi"].attrs["units"]
+    assert wind.krige(field, **MODEL)["psi"].attrs["units"] == "m2 s-1"
+    with pytest.raises(InputError, match="lacks"):
+        wind.krige(field, model[["nu", "r1"]])
+
+
+def test_a_fit_on_a_projection_is_turned_for_stations(truth):
+    degree, turn = 6_371_000 * np.pi / 180, np.exp(0.7j)
+    field = truth.isel(realization=0)[["u", "v"]] + 2
+    place = ((field["x"] + 1j * field["y"]) * turn / degree).transpose("y", "x").values
+    field = field.drop_vars(["y", "x"]).assign_coords(lat=(("y", "x"), place.imag), lon=(("y", "x"), place.real))
+    model = wind.fit(field, lags=5).compute()
+    few = stations(field, 12)
+    east = (few["u"] + 1j * few["v"]) * turn
+    own = stations(truth.isel(realization=0)[["u", "v"]] + 2, 12)
+    expected = wind.krige(own, model, targets=own)["psi"]
+    assert expected.notnull().all()
+    np.testing.assert_allclose(wind.krige(few.assign(u=east.real, v=east.imag), model, few)["psi"], expected, atol=1e-5)
+
+
+def test_noise_in_one_variable_leaves_the_nugget_in_the_others(truth, fitted):
+    observed = stations(truth.isel(realization=0), 9)[["u", "v", "psi"]]
+    expected = wind.krige(observed, shape=2, noise={"u": 0.5, "v": 0.5, "psi": 1}, **MODEL)
+    assert_same_bits(
+        wind.krige(observed, fitted.assign(nugget=0.25), shape=2, noise={"psi": 1}, variables=SIX), expected
+    )
+
+
+def test_stacked_places_and_fill_values(truth):
+    observed = truth.isel(realization=0)[["u", "v"]].stack(place=["y", "x"]).isel(place=[3, 50, 99])
+    observed["u"][0] = -9999
+    assert wind.krige(observed, shape=2, **MODEL)["values_used"] == 5
+
+
 @pytest.mark.parametrize("gridded", [False, True])
 def test_the_same_bits_however_it_is_cut(client, no_compute, gridded):
     fields = wind.simulate(shape=(50, 50), realizations=2, variables=["u", "v"], **MODEL).compute()
@@ -208,6 +293,7 @@ def test_the_same_bits_however_it_is_cut(client, no_compute, gridded):
         (lambda f: f[["psi"]], MODEL | {"noise": 0.1}, "psi=0.1"),
         (lambda f: f[["psi"]], MODEL | {"noise": "u=0.1"}, "not observed"),
         (lambda f: f, MODEL | {"targets": xr.Dataset(coords={"lat": [1], "lon": [2]})}, "targets need x and y"),
+        (lambda f: f, MODEL | {"spacing": 1000}, "on a grid"),
         (lambda f: f.isel(station=[0]), MODEL, "pass targets"),
     ],
 )

@@ -23,11 +23,15 @@ _MOST_MISFIT = 100  # the standard errors are then about ten times too small
 
 @dataclass(frozen=True)
 class Request:
-    """What all fields share. `steps` is given if the targets are the observations' own grid."""
+    """What all fields share. `steps` is given if the targets are the observations' own grid.
+
+    With `center`, the mean wind is that of the observations, not the model's.
+    """
 
     observed: Mapping[str, Operator]
     wanted: Mapping[str, Operator]
-    noise: Mapping[str, float] | None
+    noise: Mapping[str, float]
+    center: bool
     y: Floats
     x: Floats
     steps: tuple[float, float] | None
@@ -68,16 +72,19 @@ def solve(number: int, parameters: Floats, *fields: Floats, request: Request) ->
     if any(each.order >= model["nu"] for each in (*request.observed.values(), *request.wanted.values())):
         return Solved(names, means, count, TOO_ROUGH)
     potentials = Parameters.among(model).potentials()
-    noise = dict.fromkeys("uv", math.sqrt(model["nugget"])) if request.noise is None else request.noise
-    observed, variances = [], []
-    for (name, variable), field in zip(request.observed.items(), values, strict=True):
+    noise = dict.fromkeys("uv", math.sqrt(model["nugget"])) | dict(request.noise)
+    observed, variances, centred = [], [], []
+    for index, (name, variable) in enumerate(request.observed.items()):
+        field = values[index]
         scale = float(potentials.deviations([variable])[0]) or 1.0
+        if request.center and name in means and np.isfinite(field).any():
+            means[name] = float(np.nanmean(field))
+            centred.append((index, tuple(scale * (other == name) for other in names)))
         field[...] = (field - means.get(name, 0.0)) / scale
         observed.append(variable * (1 / scale))
         variances.append((noise.get(name, 0.0) / scale) ** 2)
-    problem = Problem(
-        potentials, tuple(observed), tuple(variances), tuple(request.wanted.values()), request.seed, number
-    )
+    wanted = tuple(request.wanted.values())
+    problem = Problem(potentials, tuple(observed), tuple(variances), wanted, request.seed, number, tuple(centred))
     solver: Scattered | Lattice
     if request.steps is None or request.is_direct(count, values.size):
         y, x = (axis.ravel() for axis in np.broadcast_arrays(request.y, request.x))

@@ -158,8 +158,10 @@ def fit(
         valid = (abs(wind["u"]) < np.inf) & (abs(wind["v"]) < np.inf)
         result = result.merge(resampling.bootstrap(result, valid, [*pooled, *core], method, bootstrap, seed))
     return result.assign_attrs(
+        {} if grid.mean_heading is None else {"grid_heading": grid.mean_heading},
         lag_window=[2 * rows + 1, 2 * columns + 1],
         grid_spacing=list(grid.spacing),
+        coordinate_steps=list(grid.marks),
         grid_shape=[wind.sizes[dim] for dim in grid.dims],
         grid_distortion=grid.distortion,
     )

@@ -30,6 +30,16 @@ _NAMES = {
     "x": ("x", "rlon", "grid_longitude", "projection_x_coordinate", "west_east", "east", "easting", "xc", "nx"),
 }
 MOST_DISTORTION, _MOST_UNEVENNESS = 0.1, 0.02
+_CODES = (
+    -99,
+    -99.9,
+    -99.99,
+    -32767,
+    -32768,
+    32767,
+    *(s * n for s in (1, -1) for n in (999, 999.9, 9999, 9999.9, 99999)),
+)
+_ABSURD = 1e15  # as 1e20 is, or the 9.97e36 of a NetCDF record that was never written
 _Data = TypeVar("_Data", xr.DataArray, xr.Dataset)
 
 
@@ -51,10 +61,18 @@ def in_degrees(coord: xr.DataArray) -> bool:
     )
 
 
-def lengths(coord: xr.DataArray) -> Floats:
-    """A coordinate in metres; as it stands if it has no unit."""
-    factor = factor_to(coord.attrs["units"], "m", what=str(coord.name)) if _has_unit(coord) else 1.0
-    return np.asarray(coord.values, float) * factor
+def metres_per_unit(y: xr.DataArray, x: xr.DataArray) -> tuple[float, float] | None:
+    """None for coordinates without a unit."""
+    try:
+        factors = [factor_to(each.attrs["units"], "m", what=str(each.name)) for each in (y, x) if _has_unit(each)]
+    except InputError:
+        factors = [math.nan]
+    if len(factors) == 2:
+        return factors[0], factors[1]
+    if factors in ([], [1]):
+        return None
+    found = " and ".join(f"{each.name} has the units {each.attrs.get('units', '')!r}" for each in (y, x))
+    raise InputError(f"{found}; give both a unit of length, or neither")
 
 
 def _has_unit(coord: xr.DataArray) -> bool:
@@ -102,6 +120,10 @@ def horizontal_dims(field: xr.DataArray) -> tuple[Hashable, Hashable]:
     dims = [dim for dim in field.dims if dim not in REPEATS and field[dim].dtype.kind in "fiu"]
     if cut or len(dims) < 2:
         raise InputError(f"found no grid among the dimensions {listed(field.dims)}; name its two dimensions y and x")
+    for axis, name in enumerate(named):
+        if name is not None and field[name].ndim == 1 and (own := field[name].dims[0]) in dims:
+            other = [dim for dim in dims if dim != own][-1]
+            return (other, own) if axis else (own, other)
     return dims[-2], dims[-1]
 
 
@@ -109,11 +131,13 @@ def horizontal_dims(field: xr.DataArray) -> tuple[Hashable, Hashable]:
 class Grid:
     """`steps` are along y and x, and negative where the data run backwards.
 
-    `heading` is the direction of a map projection's x axis, in radians anticlockwise from east.
+    `marks` are the steps of the coordinates themselves, whatever spacing was given. `heading` is the direction of the
+    x axis, where that is known, in radians anticlockwise from east.
     """
 
     dims: tuple[Hashable, Hashable]
     steps: tuple[float, float]
+    marks: tuple[float, float]
     in_metres: bool
     heading: xr.Variable | None = None
     distortion: float = 0.0
@@ -128,26 +152,36 @@ class Grid:
             warn_if_curved(found.distortion)
             return found
         dy, dx = (math.copysign(size, step) for size, step in zip((spacing[0], spacing[-1]), found.steps, strict=True))
-        return cls(dims, (dy, dx), (spacing[0], spacing[-1]) != (1, 1), found.heading)
+        return cls(dims, (dy, dx), found.marks, (spacing[0], spacing[-1]) != (1, 1), found.heading)
 
     @classmethod
     def _measured(cls, field: xr.DataArray, dims: tuple[Hashable, Hashable]) -> "Grid":
         y, x = (_along(field, dim, axis) for dim, axis in zip(dims, "yx", strict=True))
         where = places.positions(field)
         curved = _on_sphere(where, dims) if where and set(where[0].dims) == set(where[1].dims) == set(dims) else None
-        heading = curved.heading if curved else None
         if in_degrees(y) and in_degrees(x):
             latitudes, longitudes = np.asarray(y.values, float), np.unwrap(np.asarray(x.values, float), period=360)
             east, distortion = east_scale(latitudes)
-            dy, dx = _step(latitudes, y.name) * METRES_PER_DEGREE, _step(longitudes, x.name) * east
-            return cls(dims, (dy, dx), True, heading, distortion)
+            dy, dx = _step(latitudes, y.name), _step(longitudes, x.name)
+            heading = xr.Variable((), 0.0) if places.is_axis(y.name, y, "latitude") else _heading(curved, dx)
+            return cls(dims, (dy * METRES_PER_DEGREE, dx * east), (abs(dy), abs(dx)), True, heading, distortion)
         if curved and not (_has_unit(y) and _has_unit(x)):
             return curved
-        return cls(dims, (_step(lengths(y), y.name), _step(lengths(x), x.name)), _has_unit(y) and _has_unit(x), heading)
+        unit = metres_per_unit(y, x)
+        dy, dx = (_step(np.asarray(c.values, float), c.name) * f for c, f in zip((y, x), unit or (1, 1), strict=True))
+        return cls(dims, (dy, dx), (abs(dy), abs(dx)), unit is not None, _heading(curved, dx))
 
     @property
     def spacing(self) -> tuple[float, float]:
         return abs(self.steps[0]), abs(self.steps[1])
+
+    @property
+    def mean_heading(self) -> float | None:
+        """Exactly 0 only if x points east everywhere."""
+        if self.heading is None:
+            return None
+        turns = np.exp(1j * self.heading.values)
+        return float(np.angle(turns.mean())) if np.abs(turns - 1).max() > 1e-6 else 0.0
 
     def ascending(self, data: _Data) -> _Data:
         """The data with y and x increasing. Doing it twice restores them."""
@@ -159,7 +193,7 @@ class Grid:
         """The wind with `u` and `v` along the grid, if it says that they are eastward and northward."""
         attrs = wind["u"].attrs
         relative = attrs.get("GRIB_uvRelativeToGrid", attrs.get("standard_name") != "eastward_wind")
-        if self.heading is None or relative or float(np.abs(self.heading).max()) < 1e-6:
+        if self.heading is None or relative or self.mean_heading == 0:
             return wind
         u, v, heading = wind["u"].variable, wind["v"].variable, self.heading
         cos, sin = heading.copy(data=np.cos(heading.data)), heading.copy(data=np.sin(heading.data))
@@ -167,6 +201,13 @@ class Grid:
         for name, axis in ("ux", "vy"):
             turned[name].attrs = {"standard_name": f"{axis}_wind", "units": "m s-1"}
         return turned
+
+
+def _heading(curved: Grid | None, dx: float) -> xr.Variable | None:
+    """Latitudes and longitudes cannot tell which way x runs; the step of its own coordinate does."""
+    if curved is None or curved.heading is None:
+        return None
+    return curved.heading + math.pi * (curved.steps[1] * dx < 0)
 
 
 def _along(field: xr.DataArray, dim: Hashable, axis: str) -> xr.DataArray:
@@ -198,7 +239,8 @@ def _on_sphere(where: tuple[xr.DataArray, xr.DataArray], dims: tuple[Hashable, H
     misfit = np.maximum(np.abs(np.abs(right / dx) - 1), np.abs(up / dy - 1j * np.exp(1j * np.angle(right / dx))))
     radius = math.degrees(METRES_PER_DEGREE)
     heading = xr.Variable(dims, np.angle(right / dx))
-    return Grid(dims, (dy * radius, dx * radius), True, heading, float(np.percentile(misfit, 98)))
+    dy, dx = dy * radius, dx * radius
+    return Grid(dims, (dy, dx), (abs(dy), abs(dx)), True, heading, float(np.percentile(misfit, 98)))
 
 
 def in_si_units(array: xr.DataArray, target: str) -> xr.DataArray:
@@ -207,6 +249,23 @@ def in_si_units(array: xr.DataArray, target: str) -> xr.DataArray:
         raise InputError(f"{array.name} holds {array.dtype}, not numbers; check the source")
     factor = factor_to(array.attrs["units"], target, what=str(array.name)) if _has_unit(array) else 1.0
     return array if factor == 1 else (array.astype(float) * factor).assign_attrs(array.attrs, units=target)
+
+
+def _without_codes(values: Floats) -> Floats:
+    values = values if values.dtype.kind == "f" else values.astype(float)
+    if not (np.abs(values) >= 99).any():
+        return values
+    codes = np.r_[_CODES, np.array(_CODES, np.float32)]  # they may have been stored in single precision
+    return np.where(np.isin(values, codes) | (np.abs(values) > _ABSURD), np.nan, values)
+
+
+def measured(array: xr.DataArray, target: str) -> xr.Variable:
+    """A variable in `target`, with NaN for fill values that were not declared: a single one would ruin a fit."""
+    if array.dtype.kind in "fiu":
+        kind = array.dtype if array.dtype.kind == "f" else np.dtype(float)
+        data = array.data.map_blocks(_without_codes, dtype=kind) if array.chunks else _without_codes(array.values)
+        array = array.copy(deep=False, data=data)
+    return in_si_units(array, target).variable
 
 
 def as_wind(wind: Any) -> xr.Dataset:
@@ -223,4 +282,6 @@ def as_wind(wind: Any) -> xr.Dataset:
         )
     if not wind["u"].size:
         raise InputError("the wind holds no values; check the selection")
-    return xr.Dataset({name: in_si_units(wind[name].transpose(*wind["u"].dims), "m s-1") for name in "uv"})
+    return xr.Dataset(
+        {name: measured(wind[name].transpose(*wind["u"].dims), "m s-1") for name in "uv"}, wind["u"].coords
+    )

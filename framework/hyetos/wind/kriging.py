@@ -18,7 +18,7 @@ from hyetos.wind import model as m
 from hyetos.wind.conditioning import ERROR, MODEL, Request
 from hyetos.wind.fitting import fit
 from hyetos.wind.graphs import FieldGraph, by_field, cut
-from hyetos.wind.grid import Spacing, in_si_units
+from hyetos.wind.grid import Spacing, measured
 from hyetos.wind.operators import WIND
 from hyetos.wind.sites import Network, Sites, with_positions
 
@@ -48,21 +48,38 @@ def _observed(observations: Any, points: Any) -> xr.Dataset:
     data = with_positions(observations)[names]
     if any(set(array.dims) != set(data.dims) for array in data.values()) or 0 in data.sizes.values():
         raise InputError(f"{listed(names)} need the same dimensions, none empty; put NaN where one was not observed")
-    return data.assign({name: in_si_units(data[name], m.ATTRS[name]["units"]) for name in names})
+    return data.assign({name: measured(data[name], m.ATTRS[name]["units"]) for name in names})
 
 
-def _spacing(fitted: Any, given: Mapping[str, float], spacing: Sequence[float] | None) -> Sequence[float] | None:
-    """A spacing that the fit was told holds here too."""
-    if fitted is None:
-        return spacing
-    if given or not isinstance(fitted, xr.Dataset):
-        raise InputError("give the model once: as fitted, the Dataset from wind.fit, or by the options nu to rho")
-    told = options_of(fitted, "wind.fit")["spacing"]
-    return spacing or told
+def _network(field: xr.DataArray, fitted: xr.Dataset | None, spacing: Sequence[float] | None) -> Network:
+    """A spacing that the fit was told holds here too, on a grid of the same steps."""
+    told = None if fitted is None else options_of(fitted, "wind.fit")["spacing"]
+    network = Network.of(field, spacing or told)
+    if spacing and not network.grid:
+        raise InputError("spacing is for observations on a grid; leave it out, and give x and y a unit of length")
+    if fitted is not None and told and not spacing and network.grid:
+        theirs, ours = fitted.attrs["coordinate_steps"], network.grid.marks
+        if not np.allclose(ours, theirs, rtol=0.1, atol=0):
+            raise InputError(
+                f"the fit was given its spacing on a grid with steps of {theirs[0]:g} and {theirs[1]:g}, but this one "
+                f"has {ours[0]:g} and {ours[1]:g}; pass the spacing of this grid, in the fit's unit"
+            )
+    return network
+
+
+def _turned(fitted: xr.Dataset, network: Network) -> xr.Dataset:
+    """The fit along the observations' axes, if one is on a map projection and the other on latitude and longitude."""
+    theirs, ours = fitted.attrs.get("grid_heading"), network.mean_heading
+    if theirs is None or ours is None or bool(theirs) == bool(ours):
+        return fitted
+    cos, sin, u, v = math.cos(theirs - ours), math.sin(theirs - ours), fitted["mean_u"], fitted["mean_v"]
+    return fitted.assign(theta=fitted["theta"] + theirs - ours, mean_u=u * cos - v * sin, mean_v=u * sin + v * cos)
 
 
 def _from_fit(fitted: xr.Dataset, mean: Sequence[float] | None, field: xr.DataArray, network: Network) -> xr.Variable:
     """The fitted parameters along `parameter`, once it is sure that they belong to these fields and units."""
+    if lacking := [name for name in MODEL if name not in fitted]:
+        raise InputError(f"the fit lacks {listed(lacking)}; pass the whole result of wind.fit")
     if fitted["r1"].attrs.get("units") == "1" and network.in_metres:
         raise InputError("the fit is in grid units, but the observations' positions are not; fit again without spacing")
     for dim, size in fitted["nu"].sizes.items():
@@ -71,6 +88,7 @@ def _from_fit(fitted: xr.Dataset, mean: Sequence[float] | None, field: xr.DataAr
             dim in field.indexes and dim in fitted.indexes and not field.indexes[dim].equals(fitted.indexes[dim])
         ):
             raise InputError(f"the fit and the observations differ along {dim!r}; select one fit, or fit with pool")
+    fitted = _turned(fitted, network)
     if mean:
         fitted = fitted.assign(mean_u=xr.full_like(fitted["nu"], mean[0]), mean_v=xr.full_like(fitted["nu"], mean[1]))
     return xr.Variable.concat([fitted[name].variable for name in MODEL], "parameter")
@@ -84,7 +102,7 @@ def _from_options(given: Mapping[str, float], mean: Sequence[float] | None) -> x
     return xr.Variable("parameter", [values[name] for name in MODEL])
 
 
-def _noise(noise: float | Mapping[str, float] | None, observed: Sequence[str]) -> Mapping[str, float] | None:
+def _noise(noise: float | Mapping[str, float] | None, observed: Sequence[str]) -> Mapping[str, float]:
     if isinstance(noise, float):
         if noise and not {"u", "v"} & set(observed):
             raise InputError(f"one number is the noise of u and v; name the variable, as in {observed[0]}={noise:g}")
@@ -92,7 +110,7 @@ def _noise(noise: float | Mapping[str, float] | None, observed: Sequence[str]) -
     for name in noise or ():
         if name not in observed:
             raise InputError(f"noise names {name!r}, which is not observed; {suggest(name, observed)}")
-    return noise
+    return noise or {}
 
 
 def _targets(network: Network, targets: Any, shape: Sequence[int] | None) -> tuple[Sites, tuple[float, float] | None]:
@@ -172,7 +190,8 @@ def krige(
     sigma_chi: Annotated[m.SigmaChi | None, _AS_SIMULATE] = None,
     rho: Annotated[m.Rho | None, _AS_SIMULATE] = None,
     mean: Annotated[
-        tuple[float, float] | None, Field(description="The known mean of u and v. By default the fit's, or 0.")
+        tuple[float, float] | None,
+        Field(description="The known mean of u and v. With a fit, by default a grid's own or the fit's; else 0."),
     ] = None,
     noise: Annotated[
         _Noise | Mapping[str, _Noise] | None,
@@ -203,8 +222,9 @@ def krige(
     given = {name: value for name, value in locals().items() if name in _PARAMETERS and value is not None}
     data = _observed(observations, points)
     field = next(iter(data.values()))
-    spacing = _spacing(fitted, given, spacing)
-    network = Network.of(field, spacing)
+    if fitted is not None and (given or not isinstance(fitted, xr.Dataset)):
+        raise InputError("give the model once: as fitted, the Dataset from wind.fit, or by the options nu to rho")
+    network = _network(field, fitted, spacing)
     if network.grid and {"u", "v"} <= set(data):
         data = network.grid.along_axes(data)
         fitted = fit(data, spacing=spacing) if fitted is None and not given else fitted
@@ -218,7 +238,8 @@ def krige(
     if error_samples is None:
         error_samples = min(max(4_000_000 // math.prod(sites.shape), 50), 200)
     where, random = network.sites, bool(samples or error_samples)
-    request = Request(observed, wanted, _noise(noise, list(observed)), where.y, where.x, steps, random, seed)
+    center = bool(network.grid and not mean and fitted is not None and options_of(fitted, "wind.fit")["center"])
+    request = Request(observed, wanted, _noise(noise, list(observed)), center, where.y, where.x, steps, random, seed)
     size = math.prod(where.shape) * len(observed)
     if request.is_direct(size, size):
         request = replace(request, steps=None)
@@ -226,4 +247,8 @@ def krige(
     inputs = [by_field(model, sizes, ["parameter"]), *(by_field(data[name], sizes, where.dims) for name in observed)]
     graph = FieldGraph("solve", partial(conditioning.solve, request=request), inputs, len(sizes))
     result = xr.Dataset(_assemble(graph, list(sizes), sites, request, error_samples, samples), coords)
+    if not network.in_metres and (spacing or (fitted is not None and fitted["r1"].attrs.get("units") == "1")):
+        for variable in result.data_vars.values():  # in grid units a length is a pure number
+            if variable.attrs.get("units") in ("m2 s-1", "s-1"):
+                variable.attrs["units"] = "m s-1"
     return result.assign_attrs(grid_distortion=network.distortion)

@@ -160,6 +160,10 @@ class Lattice:
             y, x = np.arange(rows)[:, None] * self.steps[0], np.arange(columns)[None] * self.steps[1]
             free = waves.at(problem.observed + problem.wanted, y, x)
         observed = free[:count] + np.sqrt(problem.noise)[:, None, None] * random.standard_normal(self.seen.shape)
+        for index, shares in problem.centred:
+            mean = observed[index][self.seen[index]].mean()
+            observed[index] -= mean
+            free[count:] -= mean * np.array(shares)[:, None, None]
         return free[count:] - self.cross(self._solve(observed, tolerance))
 
     def squared_errors(self, samples: range) -> Floats:

@@ -19,7 +19,11 @@ _TILE_VALUES = 2**21
 
 @dataclass(frozen=True)
 class Problem:
-    """What is observed and what is wanted. Observed variables are scaled to a variance of 1, and so is their noise."""
+    """What is observed and what is wanted. Observed variables are scaled to a variance of 1, and so is their noise.
+
+    `centred` has the index of each observed variable whose own mean was taken out, and how much of that mean is put
+    back into each wanted variable. The mean's sampling error is then part of the errors.
+    """
 
     potentials: Potentials
     observed: tuple[Operator, ...]
@@ -27,6 +31,7 @@ class Problem:
     wanted: tuple[Operator, ...]
     seed: int
     number: int  # of the field, for its random numbers
+    centred: tuple[tuple[int, tuple[float, ...]], ...] = ()
 
     def waves(self, sample: int) -> tuple[Waves, np.random.Generator]:
         random = generator(self.seed, sample, self.number + 1)
@@ -58,6 +63,8 @@ class Scattered:
         self.lower = self._factorize()
         self.weights = self._solve(means)
         self.misfit = float((self.weights * means).mean())
+        self.members = np.equal.outer(np.nonzero(self.seen)[0], [index for index, _ in problem.centred]).astype(float)
+        self.shares = np.reshape([shares for _, shares in problem.centred], (-1, len(problem.wanted))).T
 
     def __sizeof__(self) -> int:
         return self.lower.nbytes
@@ -95,11 +102,15 @@ class Scattered:
         """Estimates and standard errors, each of shape `(variable, *places)`."""
         wanted, (y, x) = self.problem.wanted, np.broadcast_arrays(y, x)
         estimates, explained = np.empty((2, len(wanted), y.size))
+        constants, averages = self._solve(self.members), self.lower.T @ self.members / self.members.sum(axis=0)
         for tile, block in self._cross(wanted, y.ravel(), x.ravel()):
+            # The error that a mean brings is a function of the data, and so independent of the kriging error.
+            missed = block @ constants - self.shares[:, None]
+            of_means = (missed @ (averages.T @ averages) * missed).sum(axis=-1)
             estimates[:, tile] = block @ self.weights
             columns = block.reshape(-1, self.weights.size).T
             white = linalg.solve_triangular(self.lower, columns, lower=True, overwrite_b=True, check_finite=False)
-            explained[:, tile] = np.einsum("ij,ij->j", white, white).reshape(len(wanted), -1)
+            explained[:, tile] = np.einsum("ij,ij->j", white, white).reshape(len(wanted), -1) - of_means
         errors = np.sqrt(np.maximum(self.problem.potentials.deviations(wanted)[:, None] ** 2 - explained, 0))
         return estimates.reshape(-1, *y.shape), errors.reshape(-1, *y.shape)
 
@@ -110,8 +121,10 @@ class Scattered:
         for row, sample in enumerate(samples):
             waves, random = self.problem.waves(sample)
             free = waves.at(self.problem.observed, self.y, self.x)[self.seen]
-            weights.append(self.weights - self._solve(free + np.sqrt(self.noise) * random.standard_normal(free.size)))
-            fields[:, row] = waves.at(wanted, y, x).reshape(len(wanted), -1)
+            free += np.sqrt(self.noise) * random.standard_normal(free.size)
+            means = free @ self.members / self.members.sum(axis=0)
+            weights.append(self.weights - self._solve(free - self.members @ means))
+            fields[:, row] = waves.at(wanted, y, x).reshape(len(wanted), -1) - (self.shares @ means)[:, None]
         for tile, block in self._cross(wanted, *(np.broadcast_to(axis, shape).ravel() for axis in (y, x))):
             for row, own in enumerate(weights):  # one by one, so that a sample's bits do not depend on the others
                 fields[:, row, tile] += block @ own

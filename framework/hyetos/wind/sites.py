@@ -10,7 +10,15 @@ import xarray as xr
 from hyetos.data import places
 from hyetos.errors import InputError, listed
 from hyetos.kernels.types import Floats
-from hyetos.wind.grid import METRES_PER_DEGREE, Grid, axis_coordinate, east_scale, in_degrees, lengths, warn_if_curved
+from hyetos.wind.grid import (
+    METRES_PER_DEGREE,
+    Grid,
+    axis_coordinate,
+    east_scale,
+    in_degrees,
+    metres_per_unit,
+    warn_if_curved,
+)
 
 _PLANE, _GEOGRAPHIC, _ROTATED = "x and y", "latitude and longitude", "rotated latitude and longitude"
 Pair = tuple[xr.DataArray, xr.DataArray]
@@ -34,11 +42,15 @@ def position_pairs(data: xr.Dataset | xr.DataArray) -> dict[str, Pair]:
     return found
 
 
-def _numbers(pair: Pair, kind: str) -> tuple[Floats, Floats]:
+def _unit(pair: Pair, kind: str) -> tuple[float, float] | None:
+    return metres_per_unit(*pair) if kind == _PLANE else (1.0, 1.0)
+
+
+def _numbers(pair: Pair, kind: str, unit: tuple[float, float] | None) -> tuple[Floats, Floats]:
     for coord in pair:
         if coord.dtype.kind not in "fiu" or not np.isfinite(coord.values).all():
             raise InputError(f"{coord.name} must be a number at every place; drop the places without a position")
-    y, x = (lengths(coord) if kind == _PLANE else np.asarray(coord.values, float) for coord in pair)
+    y, x = (np.asarray(coord.values, float) * factor for coord, factor in zip(pair, unit or (1, 1), strict=True))
     if kind != _PLANE and np.abs(y).max() > 90:
         raise InputError(f"{pair[0].name} goes beyond 90 degrees; check that it is not swapped with {pair[1].name}")
     return y, x
@@ -64,9 +76,10 @@ class Sites:
 
 @dataclass(frozen=True)
 class Plane:
-    """Turns positions of one kind into lengths, along y and x."""
+    """Turns positions of one kind into lengths, along y and x. Those without a unit are in the observations' `unit`."""
 
     kind: str
+    unit: tuple[float, float] | None
     origin: tuple[float, float]
     scale: tuple[float, float]
 
@@ -80,7 +93,12 @@ class Plane:
         dims = tuple(dict.fromkeys(pair[0].dims + pair[1].dims))
         if not dims or not pair[0].size * pair[1].size:
             raise InputError(f"give {self.kind} as arrays of one place or more")
-        numbers = zip(pair, _numbers(pair, self.kind), strict=True)
+        unit = _unit(pair, self.kind)
+        if self.unit is None and unit not in (None, (1, 1)):
+            raise InputError(
+                f"the targets are in {pair[1].attrs['units']}, but the observations' places have no unit; add it"
+            )
+        numbers = zip(pair, _numbers(pair, self.kind, unit or self.unit), strict=True)
         y, x = (xr.Variable(coord.dims, values).set_dims(dims).values for coord, values in numbers)
         coords = {
             name: coord.variable for name, coord in data.coords.items() if coord.dims and set(coord.dims) <= set(dims)
@@ -106,34 +124,41 @@ class Network:
             if pair[0].ndim == 1 and pair[0].dims == pair[1].dims:
                 return cls._scattered(field, kind, pair)
         if field.ndim < 2:
-            raise InputError(
-                f"the observations need the coordinates x and y, or latitude and longitude, along {listed(field.dims)}"
-            )
+            along = listed(field.dims) or "a dimension, even for one place"
+            raise InputError(f"the observations need the coordinates x and y, or latitude and longitude, along {along}")
         grid = Grid.of(field, spacing)
         y, x = (np.arange(field.sizes[dim]) * step for dim, step in zip(grid.dims, grid.steps, strict=True))
         coords = {name: c.variable for name, c in field.coords.items() if c.dims and set(c.dims) <= set(grid.dims)}
         for kind, pair in pairs.items():
             if (pair[0].dims + pair[1].dims) == grid.dims:
-                north, east = _numbers(pair, kind)
+                unit = _unit(pair, kind)
+                north, east = _numbers(pair, kind, unit)
                 east = east if kind == _PLANE else np.unwrap(east, period=360)
                 scale = y[-1] / (north[-1] - north[0]), x[-1] / (east[-1] - east[0])
-                plane = Plane(kind, (north[0], (east[0] + east[-1]) / 2), scale)
+                plane = Plane(kind, unit, (north[0], (east[0] + east[-1]) / 2), scale)
                 sites = Sites(grid.dims, y[:, None], x[None] - x[-1] / 2, coords)
                 return cls(sites, plane, grid, grid.in_metres, grid.distortion, pair)
         return cls(Sites(grid.dims, y[:, None], x[None], coords), None, grid, grid.in_metres, grid.distortion, None)
 
     @classmethod
     def _scattered(cls, field: xr.DataArray, kind: str, pair: Pair) -> "Network":
-        y, x = _numbers(pair, kind)
+        unit = _unit(pair, kind)
+        y, x = _numbers(pair, kind, unit)
         if kind == _PLANE:
-            plane, distortion = Plane(kind, (0.0, 0.0), (1.0, 1.0)), 0.0
+            plane, distortion = Plane(kind, unit, (0.0, 0.0), (1.0, 1.0)), 0.0
         else:
             east, distortion = east_scale(y)
             warn_if_curved(distortion)
             middle = float(np.angle(np.exp(1j * np.radians(x)).sum(), deg=True))
-            plane = Plane(kind, (float(y.mean()), middle), (METRES_PER_DEGREE, east))
-        in_metres = kind != _PLANE or pair[0].attrs.get("units", "1") != "1"
-        return cls(plane.locate(field), plane, None, in_metres, distortion, pair)
+            plane = Plane(kind, unit, (float(y.mean()), middle), (METRES_PER_DEGREE, east))
+        return cls(plane.locate(field), plane, None, unit is not None, distortion, pair)
+
+    @property
+    def mean_heading(self) -> float | None:
+        """As that of a `Grid`."""
+        if self.grid:
+            return self.grid.mean_heading
+        return 0.0 if self.plane and self.plane.kind == _GEOGRAPHIC else None
 
     def cover(self, shape: Sequence[int]) -> xr.Dataset:
         """A regular grid over the box that holds the observations."""
