@@ -5,6 +5,9 @@ import math
 from hyetos.kernels.jit import kernel
 from hyetos.kernels.types import Floats, Ints
 
+# Symmetric models are full of ties. If rounding broke them, a seed would give other fields on another processor.
+_TIE = 1.0 + 1e-4
+
 
 @kernel
 def take_roots(spectrum: Floats, work: Floats) -> float:
@@ -23,11 +26,11 @@ def take_roots(spectrum: Floats, work: Floats) -> float:
             for step in range(size):
                 pivot = 0
                 for i in range(size):
-                    if work[i, i] > work[pivot, pivot]:
+                    if work[i, i] > _TIE * work[pivot, pivot]:
                         pivot = i
                 root = math.sqrt(max(work[pivot, pivot], 0.0))
                 for i in range(size):
-                    work[size, i] = min(max(work[i, pivot] / root, -root), root) if root > 0.0 else 0.0
+                    work[size, i] = min(max(work[i, pivot] / root, -_TIE * root), _TIE * root) if root > 0.0 else 0.0
                     spectrum[row, i, step, column] = work[size, i]
                 for i in range(size):
                     for j in range(size):
