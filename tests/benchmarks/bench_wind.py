@@ -1,5 +1,6 @@
 """CPU time and peak memory of the wind tasks, on one core."""
 
+import itertools
 import subprocess
 import sys
 import time
@@ -44,9 +45,13 @@ def direct_likelihood(field, reach=20):
 
 
 def simulation():
-    def ours(count):
-        options = {"shape": (256, 256), "nu": 2.5, "r1": 0.15, "variables": ["u", "v"], "realizations": count}
-        return cpu_seconds(lambda: wind.simulate(**options).compute(), repeats=5) / (2 * count)
+    calls = itertools.count(1)
+
+    def ours(count, first=True):
+        """Each first call has a smoothness of its own, so that it finds nothing kept."""
+        options = {"shape": (256, 256), "r1": 0.15, "variables": ["u", "v"], "realizations": count}
+        seconds = cpu_seconds(lambda: wind.simulate(nu=2.5 + first * 1e-9 * next(calls), **options).compute(), 9)
+        return seconds / (2 * count)
 
     many = ours(100)
     try:
@@ -57,8 +62,9 @@ def simulation():
         variogram = gaussianfft.variogram("matern52", 5.918 / 0.15)  # its range is where the correlation is 0.05
         theirs = cpu_seconds(lambda: [gaussianfft.simulate(variogram, 256, 1.0, 256, 1.0) for _ in range(20)], 5) / 20
         show_speedup("256 x 256, a scalar field, of 100 pairs u and v", many, theirs, "gaussianfft", at_least=3)
-        show_speedup("the same, of 10 pairs", ours(10), theirs, "gaussianfft")
-        show_speedup("the same, of 1 pair, with all of the factor's cost", ours(1), theirs, "gaussianfft")
+        for count, first in itertools.product((10, 1), (True, False)):
+            label = f"the same, of {count}, " + ("first call for these parameters" if first else "repeated call")
+            show_speedup(label, ours(count, first), theirs, "gaussianfft", at_least=3)
     field = gstools.SRF(gstools.Matern(dim=2, nu=2.5, len_scale=2.5**0.5 / 0.15))
     show_speedup(
         "256 x 256, a scalar field", many, cpu_seconds(lambda: field.structured([np.arange(256)] * 2), 1), "GSTools"

@@ -105,8 +105,17 @@ def test_the_factor_is_computed_once(monkeypatch):
     calls, factor = [], Embedding.factor
     monkeypatch.setattr(Embedding, "factor", lambda self: calls.append(1) or factor(self))
     with dask.config.set(scheduler="sync"):
-        wind.simulate(shape=(8, 8), realizations=20).compute()
-    assert len(calls) == 1
+        for seed in (0, 1):
+            wind.simulate(shape=(8, 8), r1=0.77, realizations=20, seed=seed).compute()
+        assert len(calls) == 1
+        monkeypatch.setattr("hyetos.wind.embedding._MOST_KEPT_BYTES", 0)
+        wind.simulate(shape=(8, 8), r1=0.77, realizations=20).compute()
+    assert len(calls) == 2
+
+
+def test_rounding_does_not_change_a_realization():
+    first, second = (wind.simulate(shape=(30, 30), r1=r1).to_dataarray() for r1 in (0.5, 0.5 + 1e-15))
+    np.testing.assert_allclose(first, second, rtol=0, atol=1e-9)
 
 
 NAMES = """

@@ -18,6 +18,7 @@ large enough to keep that below the tolerance.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,10 @@ from hyetos.kernels.wind.spectra import colour, take_roots
 from hyetos.wind.operators import Operator
 from hyetos.wind.potentials import Pairs, Potentials
 
-MOST_BYTES = 2 * 2**30  # of a factor
+TOLERANCE = 1e-6
+MOST_BYTES, _MOST_KEPT_BYTES = 2 * 2**30, 2**25  # of a factor
 _ROUNDING = 1e-3  # the share of the tolerance that the square roots may lose
-_BLOCK, _NOISE = 2**16, 2**13  # lags, and pairs of random numbers, at a time
+_BLOCK, _NOISE = 2**14, 2**13  # lags, and pairs of random numbers, at a time
 
 
 def generator(seed: int, realization: int, part: int = 0) -> np.random.Generator:
@@ -94,14 +96,27 @@ class Embedding:
         variables: Sequence[Operator],
         shape: Sequence[int],
         spacing: Sequence[float] = (1.0, 1.0),
-        tolerance: float = 1e-6,
+        tolerance: float = TOLERANCE,
     ) -> "Embedding":
         """Choose the torus. `shape` and `spacing` are along y, then x. Rows run towards larger y."""
+        (ny, nx), (dy, dx) = map(int, shape), map(float, spacing)
+        return cls._plan(potentials, tuple(variables), ny, nx, dy, dx, float(tolerance))
+
+    @classmethod
+    @lru_cache(maxsize=32)
+    def _plan(
+        cls,
+        potentials: Potentials,
+        variables: tuple[Operator, ...],
+        ny: int,
+        nx: int,
+        dy: float,
+        dx: float,
+        tolerance: float,
+    ) -> "Embedding":
         if any(variable.reflected() not in (variable, -variable) for variable in variables):
             raise InputError("a variable mixes odd and even derivatives; draw the two parts, and add them")
-        (ny, nx), (dy, dx) = map(int, shape), map(float, spacing)
-        model = Correlations(potentials, tuple(variables), (dy, dx))
-        level = tolerance
+        model, level = Correlations(potentials, variables, (dy, dx)), tolerance
         while True:
             sizes = [n + pad for n, pad in zip((ny, nx), model.reach(level), strict=True)]
             if (need := 4 * math.prod(sizes) * len(variables) ** 2) > MOST_BYTES:
@@ -113,12 +128,17 @@ class Embedding:
             torus = (fft.next_fast_len(sizes[0]), fft.next_fast_len(sizes[1], real=True))
             error = model.echo((ny, nx), torus) + _ROUNDING * tolerance
             if error <= tolerance:
-                return cls(potentials, tuple(variables), (ny, nx), (dy, dx), tolerance, torus, error)
+                return cls(potentials, variables, (ny, nx), (dy, dx), tolerance, torus, error)
             level /= 2
 
     @property
     def attrs(self) -> dict[str, Any]:
         return {"embedding_error": self.error, "embedding_shape": list(self.torus)}
+
+    @property
+    def nbytes(self) -> int:
+        """Of the factor."""
+        return 8 * self.torus[0] * (self.torus[1] // 2 + 1) * len(self.variables) ** 2
 
     def factor(self) -> Factor:
         model = Correlations(self.potentials, self.variables, self.spacing)
@@ -131,6 +151,17 @@ class Embedding:
         weights = np.where(2 * np.arange(columns // 2 + 1) % columns == 0, 1.0, math.sqrt(0.5))
         roots *= model.deviations[:, None, None] * weights
         return Factor(roots, model.odd, self.shape, (rows, columns))
+
+    def kept_factor(self) -> Factor:
+        """As `factor`, but a process keeps the last two small ones, for loops over seeds."""
+        return _kept(self) if self.nbytes <= _MOST_KEPT_BYTES else self.factor()
+
+
+@lru_cache(maxsize=2)
+def _kept(embedding: Embedding) -> Factor:
+    factor = embedding.factor()
+    factor.roots.flags.writeable = False
+    return factor
 
 
 class Correlations:
@@ -170,18 +201,23 @@ class Correlations:
         return float(np.abs(self.at(rows + shifts[0], columns + shifts[1]).sum(axis=1)).max())
 
     def wrapped(self, torus: tuple[int, int], level: float) -> Floats:
-        """Half of the correlations, those at lags with y >= 0, summed round the torus until they fall below `level`."""
+        """The correlations on the rows 0 to half of the torus, summed round it until they fall below `level`."""
         (rows, columns), (high, wide) = torus, self.reach(level)
-        total = np.zeros((len(self.pairs), rows, columns))
-        step = max(_BLOCK // columns, 1)
-        tops = [base + row for base in range(0, high + 1, rows) for row in range(0, min(rows, high + 1 - base), step)]
-        for top, stop in zip(tops, [*tops[1:], high + 1], strict=True):
+        signs = np.array([[-1.0 if self.odd[i] != self.odd[j] else 1.0] for i, j in self.indices])
+        total, step = np.zeros((len(self.pairs), rows // 2 + 1, columns)), max(_BLOCK // columns, 1)
+        for top in range(0, high + 1, step):
+            ys = np.arange(top, min(top + step, high + 1))
+            block = np.zeros((len(self.pairs), ys.size, columns))
             for base in range(-wide // columns * columns, wide + 1, columns):
                 left, right = max(base, -wide), min(base + columns, wide + 1)
-                block = self.at(np.arange(top, stop)[:, None], np.arange(left, right))
-                if top == 0:
-                    block[:, 0] /= 2
-                total[:, top % rows : top % rows + stop - top, left - base : right - base] += block
+                block[..., left - base : right - base] += self.at(ys[:, None], np.arange(left, right))
+            # The opposite lag has the same correlation, but for its sign.
+            opposite = np.roll(block[..., ::-1], 1, axis=-1) * signs[..., None]
+            for place, y in enumerate(ys.tolist()):
+                if y % rows <= rows // 2:
+                    total[:, y % rows] += block[:, place]
+                if y and -y % rows <= rows // 2:
+                    total[:, -y % rows] += opposite[:, place]
         return total
 
     def spectrum(self, torus: tuple[int, int], level: float) -> Floats:
@@ -191,8 +227,10 @@ class Correlations:
         variables, every matrix is real and symmetric.
         """
         spectrum = np.zeros((torus[0], self.odd.size, self.odd.size, torus[1] // 2 + 1))
+        waves = np.empty((torus[0] // 2 + 1, torus[1] // 2 + 1), complex)
         for (i, j), half in zip(self.indices, self.wrapped(torus, level), strict=True):
-            waves = fft.rfft2(half, norm="forward", workers=1)
-            turn = self.odd[j] - self.odd[i]
-            spectrum[:, i, j] = 2 * turn * waves.imag if turn else 2 * waves.real
+            np.fft.rfft(half, norm="forward", out=waves)
+            if turn := self.odd[j] - self.odd[i]:
+                waves *= -1j * turn
+            np.fft.irfft(np.conjugate(waves, out=waves), torus[0], axis=0, out=spectrum[:, i, j])
         return spectrum

@@ -124,7 +124,7 @@ class Lattice:
             with suppress(InputError):  # a very long range: plane waves need no torus
                 variables = problem.observed + problem.wanted
                 embedding = Embedding.plan(problem.potentials, variables, values.shape[1:], steps)
-                if 4 * math.prod(embedding.torus) * len(variables) ** 2 <= _FACTOR_BYTES:
+                if embedding.nbytes <= _FACTOR_BYTES:
                     self.factor = embedding.factor()
 
     def __sizeof__(self) -> int:

@@ -65,11 +65,11 @@ class Parameters(Options):
     length_ratio: LengthRatio = 1.0
 
     @classmethod
-    def among(cls, values: Any) -> "Parameters":
-        """The model that a task's options describe."""
-        return cls.checked(
-            {name: value for name, value in dict(values).items() if name in cls.model_fields}, where="wind"
-        )
+    def among(cls, values: Any, *, checked: bool = False) -> "Parameters":
+        """The model that some options describe. Those of a task are `checked` already."""
+        names = cls.model_fields
+        own = {name: value for name, value in dict(values).items() if name in names}
+        return cls.model_construct(**own) if checked else cls.checked(own, where="wind")
 
     def potentials(self) -> Potentials:
         first, cross, second = self.sigma_psi**2, self.rho * self.sigma_psi * self.sigma_chi, self.sigma_chi**2
@@ -89,6 +89,9 @@ class Parameters(Options):
                 Component(((0.0, cross), (cross, second)), math.inf, r1 / a, r2 / a, self.theta),
             )
         )
+
+
+DEFAULT = Parameters()
 
 
 def choose(names: Sequence[str] | None, nu: float, cells: Sequence[float] | None = None) -> dict[str, Operator]:
@@ -113,15 +116,15 @@ def covariance(
     x: Any = 0.0,
     y: Any = 0.0,
     *,
-    nu: float = 2.5,
-    r1: float = 0.25,
-    r2: float | None = None,
-    theta: float = 0.0,
-    sigma_psi: float = 1.0,
-    sigma_chi: float = 1.0,
-    rho: float = 0.0,
-    model: str = "matern",
-    length_ratio: float = 1.0,
+    nu: float = DEFAULT.nu,
+    r1: float = DEFAULT.r1,
+    r2: float | None = DEFAULT.r2,
+    theta: float = DEFAULT.theta,
+    sigma_psi: float = DEFAULT.sigma_psi,
+    sigma_chi: float = DEFAULT.sigma_chi,
+    rho: float = DEFAULT.rho,
+    model: str = DEFAULT.model,
+    length_ratio: float = DEFAULT.length_ratio,
     variables: Sequence[str] | None = None,
 ) -> xr.DataArray:
     """The covariance of the variable `first` at any place with the variable `second` at the lag `(x, y)` from there.

@@ -61,7 +61,7 @@ class Potentials:
         spread = np.sqrt(np.abs(np.diag(values)))
         spread[spread == 0] = 1
         scaled = values / np.outer(spread, spread)
-        if not np.allclose(scaled, scaled.T, atol=1e-12) or np.linalg.eigvalsh(scaled)[0] < -1e-12:
+        if not np.abs(scaled - scaled.T).max() <= 1e-9 or np.linalg.eigvalsh(scaled)[0] < -1e-12:
             raise InputError(
                 "the potentials' correlations contradict each other: their matrix is not positive definite; "
                 "choose weaker ones"

@@ -1,11 +1,9 @@
 """Spreading realizations over a cluster, with one factor for all of them.
 
-    def rain(factor, numbers, *, seed):  # at module level; `numbers` is a range of realizations
-        return {"pr": np.array([convert(factor.draw(seed, k)) for k in numbers])}
+def rain(factor, numbers, *, seed):  # at module level; `numbers` is a range of realizations
+    return {"pr": np.array([convert(factor.draw(seed, k)) for k in numbers])}
 
-    arrays = map_realizations(partial(rain, seed=0), embedding, 1000, {"pr": (embedding.shape, float)})
-
-For a graph of another shape, `shared_factor(embedding)` is the factor as a Dask `Delayed`.
+arrays = map_realizations(partial(rain, seed=0), embedding, 1000, {"pr": (embedding.shape, float)})
 """
 
 import math
@@ -21,13 +19,6 @@ from hyetos.wind.embedding import Embedding, Factor
 
 _CHUNK_BYTES, _CHUNK_VALUES, _FEWEST_CHUNKS = 32 * 2**20, 2**28, 8
 Layout = Mapping[str, tuple[tuple[int, ...], DTypeLike]]
-
-
-def shared_factor(embedding: Embedding) -> Any:
-    from dask import delayed
-    from dask.base import tokenize
-
-    return delayed(embedding.factor, name=f"factor-{tokenize(repr(embedding))}", pure=True, traverse=False)()
 
 
 def chunk_length(embedding: Embedding, count: int, layout: Layout) -> int:
@@ -57,11 +48,13 @@ def map_realizations(
 
     step = per_chunk or chunk_length(embedding, count, layout)
     parts = [range(start, min(start + step, count)) for start in range(0, count, step)]
-    factor = shared_factor(embedding)
-    token = tokenize(function, factor.key, count, step)
+    factor = f"factor-{tokenize(repr(embedding))}"
+    token = tokenize(function, factor, count, step)
     draws = f"draw-{token}"
-    tasks = {(draws, i): Task((draws, i), function, TaskRef(factor.key), part) for i, part in enumerate(parts)}
-    below = HighLevelGraph.from_collections(draws, tasks, [factor])
+    tasks = {(draws, i): Task((draws, i), function, TaskRef(factor), part) for i, part in enumerate(parts)}
+    below = HighLevelGraph(
+        {factor: {factor: Task(factor, embedding.kept_factor)}, draws: tasks}, {factor: set(), draws: {factor}}
+    )
     arrays = {}
     for name, (shape, dtype) in layout.items():
         label = f"{name}-{token}"

@@ -11,7 +11,7 @@ from pydantic import Field
 from hyetos.kernels.types import Floats
 from hyetos.tasks import task
 from hyetos.wind import model as m
-from hyetos.wind.embedding import Embedding, Factor
+from hyetos.wind.embedding import TOLERANCE, Embedding, Factor
 from hyetos.wind.realizations import map_realizations
 
 
@@ -20,7 +20,7 @@ def _draw(factor: Factor, numbers: range, *, names: Sequence[str], seed: int) ->
 
 
 def _plan(options: Mapping[str, Any]) -> tuple[list[str], Embedding]:
-    potentials = m.Parameters.among(options).potentials()
+    potentials = m.Parameters.among(options, checked=True).potentials()
     spacing = options["spacing"][0], options["spacing"][-1]
     shape = options["shape"][0], options["shape"][-1]
     chosen = m.choose(options["variables"], potentials.nu, spacing if options["derivatives"] == "cell" else None)
@@ -28,7 +28,7 @@ def _plan(options: Mapping[str, Any]) -> tuple[list[str], Embedding]:
 
 
 def _check(options: Any) -> None:
-    nu = m.Parameters.among(options).potentials().nu
+    nu = m.Parameters.among(options, checked=True).potentials().nu
     m.choose(options.variables, nu, (1, 1) if options.derivatives == "cell" else None)
 
 
@@ -39,13 +39,13 @@ def simulate(
         Sequence[Annotated[int, Field(ge=1, le=10**6)]],
         Field(min_length=1, max_length=2, description="Grid points along y and x."),
     ] = (128, 128),
-    nu: m.Nu = 2.5,
-    r1: m.R1 = 0.25,
-    r2: m.R2 = None,
-    theta: m.Theta = 0.0,
-    sigma_psi: m.SigmaPsi = 1.0,
-    sigma_chi: m.SigmaChi = 1.0,
-    rho: m.Rho = 0.0,
+    nu: m.Nu = m.DEFAULT.nu,
+    r1: m.R1 = m.DEFAULT.r1,
+    r2: m.R2 = m.DEFAULT.r2,
+    theta: m.Theta = m.DEFAULT.theta,
+    sigma_psi: m.SigmaPsi = m.DEFAULT.sigma_psi,
+    sigma_chi: m.SigmaChi = m.DEFAULT.sigma_chi,
+    rho: m.Rho = m.DEFAULT.rho,
     realizations: Annotated[int, Field(ge=1, le=10**7, description="How many independent fields.")] = 1,
     seed: m.Seed = 0,
     variables: m.Variables = None,
@@ -54,9 +54,9 @@ def simulate(
         Field(min_length=1, max_length=2, description="Grid step in metres: one number, or along y and x."),
     ] = (1.0,),
     derivatives: m.Derivatives = "point",
-    model: m.Model = "matern",
-    length_ratio: m.LengthRatio = 1.0,
-    tolerance: m.Tolerance = 1e-6,
+    model: m.Model = m.DEFAULT.model,
+    length_ratio: m.LengthRatio = m.DEFAULT.length_ratio,
+    tolerance: m.Tolerance = TOLERANCE,
 ) -> xr.Dataset:
     """Random wind fields with their potentials, vorticity and divergence.
 
