@@ -35,6 +35,8 @@ def main(count: str = "600") -> None:
         table[nu, "60 stations"] = coverage(stations, corner, targets=corner, nu=nu, **MODEL)
         gappy = truth[["u", "v"]].where(np.hypot(truth["x"] - 20, truth["y"] - 20) > 5)
         table[nu, "grid with a gap"] = coverage(gappy, truth, nu=nu, **MODEL)
+        fitted = wind.fit(gappy, lags=11, pool=True).compute()
+        table[nu, "the same, fitted"] = coverage(gappy, truth, fitted=fitted, derivatives="cell")
     print((100 * pd.DataFrame(table).T).round(1))
 
 
