@@ -1,10 +1,15 @@
 import numba
 import numpy as np
 import scipy.special
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
+from hyetos.kernels.amounts import rejected
 from hyetos.kernels.random import start_stream, uniform
 from hyetos.kernels.special import scipy_special
+from hyetos.kernels.transposing import gather
+from hyetos.kernels.types import read_only
 
 ndtr, gammainc = scipy_special("ndtr", 1), scipy_special("gammainc", 2)
 
@@ -26,3 +31,13 @@ def test_streams_are_uniform_and_independent_of_each_other():
     assert stats.kstest(samples.ravel(), "uniform").pvalue > 0.001
     assert np.abs(np.corrcoef(samples) - np.eye(4)).max() < 0.03
     assert draws(0, 1, 0) == samples[2].tolist()
+
+
+@given(st.integers(1, 150), st.integers(1, 30), st.integers(0, 9), st.sampled_from(["f4", "f8"]))
+def test_gathering_is_a_transposition_that_keeps_to_its_rows(length, count, first, dtype):
+    columns = np.random.default_rng(0).random((length, first + count)).astype(dtype)
+    columns[0, first] = rejected()
+    rows = np.zeros((count + 2, length))
+    gather(read_only(columns), first, rows[1:-1])
+    expected = np.pad(columns.T[first:].astype(float), ((1, 1), (0, 0)))
+    np.testing.assert_array_equal(rows.view(np.int64), expected.view(np.int64))

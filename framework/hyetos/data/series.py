@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from hyetos.data.chunks import BLOCK_BYTES, block_shape, rechunk
 from hyetos.errors import InputError
 from hyetos.kernels import status
-from hyetos.kernels.amounts import gather
+from hyetos.kernels.transposing import SIDE, gather
 
 _TILE_BYTES = 4 * 2**20  # a tile of series stays in the processor's cache while several kernels read it
 SeriesFunction = Callable[..., Mapping[str, NDArray[Any]]]
@@ -77,7 +77,8 @@ def _apply(
     count = math.prod(lead)
     # Where nothing is copied, fewer and larger tiles save Python's overhead.
     room = _TILE_BYTES * (4 if read_only and blocks[0].dtype == np.float64 and blocks[0].flags.c_contiguous else 1)
-    size = min(max(room // max(sum(8 * math.prod(block.shape[rank:]) for block in blocks), 1), 16), count)
+    size = room // max(sum(8 * math.prod(block.shape[rank:]) for block in blocks), 1)
+    size = min(max(size - size % SIDE, 2 * SIDE), count)
     readers = [_tile_reader(block, lead, size, read_only) for block in blocks]
     results = {name: np.empty((count, *shape), dtype) for name, (shape, dtype) in layout.items()}
     for start in range(0, count, size):

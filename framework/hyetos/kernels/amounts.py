@@ -1,4 +1,4 @@
-"""Cleaning rain amounts, and laying series out for the other kernels."""
+"""Cleaning rain amounts."""
 
 import numpy as np
 
@@ -59,14 +59,3 @@ def clean(block: Floats, factor: float) -> Floats:
         block[block < -NEGLIGIBLE_MM] = rejected()
         block[block < 0.0] = 0.0
     return block
-
-
-@kernel
-def gather(columns: Floats, first: int, rows: Floats) -> None:
-    """Copy series that lie in columns, from column `first` on, into `rows`, in cache-sized strips."""
-    count, length = rows.shape
-    for start in range(0, length, 64):
-        stop = min(start + 64, length)
-        for i in range(count):
-            for t in range(start, stop):
-                rows[np.uintp(i), np.uintp(t)] = columns[np.uintp(t), np.uintp(first + i)]
