@@ -102,7 +102,7 @@ def main() -> None:
 
 def start() -> None:
     """The program's entry. Collecting garbage among the libraries' long-lived objects is a fifth of a small job."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     try:
         main()
     finally:

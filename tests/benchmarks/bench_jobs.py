@@ -88,15 +88,20 @@ def grids(folder):
 def one_gauge(folder):
     gauge = folder / "gauge.dly"
     gauge.write_text(dly_text("USW00000000", rain(1, years=60)[0]))
-    ours = min(fit(gauge)[0] for _ in range(5))
-    theirs = min(watch([sys.executable, "-c", "import xarray, dask, numba"])[0] for _ in range(5))
-    show(
-        "one gauge, against importing xarray, dask, numba",
-        ours / theirs,
-        "x",
-        at_most=2,
-        detail=f"{ours:.2f} s, {theirs:.2f} s",
-    )
+    # xarray itself imports dask.array for its first array, so the second is the least that any program pays.
+    imports = {"xarray, dask, numba": 2, "xarray, dask.array, numba": None}
+    rounds = [
+        [fit(gauge)[0], *(watch([sys.executable, "-c", f"import {names}"])[0] for names in imports)] for _ in range(15)
+    ]
+    ours, *others = np.median(rounds, axis=0)
+    for (names, most), theirs in zip(imports.items(), others, strict=True):
+        show(
+            f"one gauge, against importing {names}",
+            ours / theirs,
+            "x",
+            at_most=most,
+            detail=f"{ours:.2f} s, {theirs:.2f} s",
+        )
 
 
 def global_graph(folder):

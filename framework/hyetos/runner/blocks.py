@@ -75,9 +75,7 @@ class Layout:
         """The Dataset with placeholders for its lazy variables, and the encoding of all."""
         eager = self.dataset.drop_vars(list(self.chunks)).compute()
         variables = {name: _storable(variable) for name, variable in eager.variables.items()}
-        for name in self.chunks:
-            variable = self.dataset.variables[name]
-            variables[name] = variable.copy(data=da.empty(variable.shape, dtype=variable.dtype, chunks=-1))
+        variables |= {name: _placeholder(self.dataset.variables[name]) for name in self.chunks}
         coords = {name: variables.pop(name) for name in eager.coords}
         template = xr.Dataset({name: variables[name] for name in self.dataset.data_vars}, coords, eager.attrs)
         return template, {name: {"chunks": shape} for name, shape in self.chunks.items()}
@@ -133,6 +131,13 @@ def footprint(result: xr.Dataset) -> tuple[int, int]:
             whole = max(whole, math.prod(notes["shape"]) * itemsize)
             chunk = max(chunk, math.prod(notes["chunksize"]) * itemsize)
     return whole, chunk
+
+
+def _placeholder(variable: xr.Variable) -> xr.Variable:
+    """Writes nothing. A small array of the fill value is quicker to pass over than a lazy one."""
+    if variable.size > 10_000 or variable.data.npartitions > 1:
+        return variable.copy(data=da.empty(variable.shape, dtype=variable.dtype, chunks=-1))
+    return variable.copy(data=np.full(variable.shape, np.nan if variable.dtype.kind == "f" else 0, variable.dtype))
 
 
 def _storable(variable: xr.Variable) -> xr.Variable:
