@@ -205,3 +205,22 @@ def test_canesm2_is_corrected_as_well_as_by_xsdba(data):
     truth = reference.statistics(observed.sel(late))
     errors = [np.abs(reference.statistics(pr) / truth - 1).mean(axis=1) for pr in (ours.sel(late), theirs)]
     assert (errors[0] <= errors[1]).sum() >= 3
+
+
+def test_the_hours_of_one_day_do_not_train_a_month():
+    source = model(0.5, 3, years=24)
+    source = source.assign_coords(time=xr.date_range("1981", periods=source.sizes["time"], freq="h"))
+    gauge = source.sel(time=slice(None, "1981-07-01"))
+    result = correct(source, gauge)
+    assert words(result["status"][:, 0])[5:8] == ["ok", "too_little_data", "no_data"]
+    assert result["pr"].sel(time="1981-07").isnull().all()
+    assert words(correct(source, gauge[:, -48:], by="all")["status"]) == ["ok"]
+
+
+def test_a_few_steps_have_no_change_to_preserve(observed):
+    historical = model(0.7, 2.0)
+    result = correct(historical[:, :33], observed, historical, preserve_change=True)
+    assert words(result["status"][:, 0]) == ["ok", "too_little_data", *["ok"] * 10]
+    assert result["pr"][0].isnull().values.tolist() == [False] * 31 + [True] * 2
+    result = correct(historical[:, :2], observed, historical, preserve_change=True, by="all")
+    assert words(result["status"]) == ["too_little_data"]

@@ -1,5 +1,6 @@
 """The task `distribution.correct`."""
 
+import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,6 +22,7 @@ from hyetos.distribution.training import (
     PROBABILITY,
     TABLE,
     Smoothing,
+    fewest_steps,
     train_correction,
     whole_year_quantiles,
 )
@@ -34,7 +36,6 @@ from hyetos.tasks import Input, options_of, task
 _TRAINING = "distribution.train_correction"
 _OWN_DIMS = ("month", "season", "knot", "edge", "probability")
 _SPAN = ("trained_from", "trained_to")
-_DEFAULTS = {"by": "month", "model": None, "training_period": None, "dry_below": 0.1}
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class _Plan:
     numbers: Ints  # the group of each step
     times: Ints  # with the seed and the series, these key a step's random number, whatever the period
     windows: Sequence[tuple[slice, Ints]] | None  # steps, and the `members` of the years that stand for their climate
+    fewest: int  # steps of a group in a window
     compared: slice
     model: str | None
     dry_below: float
@@ -72,13 +74,20 @@ def _mapped(series: Floats, keys: Ints, table: Table, part: slice, plan: _Plan) 
     return out
 
 
-def _following(series: Floats, keys: Ints, table: Table, plan: _Plan) -> Floats:
+def _following(series: Floats, keys: Ints, table: Table, verdict: Floats, plan: _Plan) -> Floats:
+    """Map each window by its own table. Steps with too few others to rank them among get NaN, and mark `verdict`."""
     out, untrained = np.empty(series.shape), np.isnan(table.largest)
     table = replace(table, chances=np.nan_to_num(table.chances))
     for part, window in plan.windows or ():
-        changed = table.following(Sample.of(series, window, TRACE, plan.model, plan.dry_below), plan.dry_below)
+        current = Sample.of(series, window, TRACE, plan.model, plan.dry_below)
+        changed = table.following(current, plan.dry_below)
         changed.source[untrained] = np.nan
         out[:, part] = _mapped(series, keys, changed, part, plan)
+        short = (current.records.valid < plan.fewest).reshape(len(series), -1)
+        if short.any():
+            numbers = plan.numbers[part]
+            rows, steps = np.nonzero(short[:, numbers] & ~np.isnan(out[:, part]))
+            out[:, part][rows, steps], verdict[rows, numbers[steps]] = np.nan, status.TOO_LITTLE_DATA
     out[out < at_least(plan.dry_below)] = 0  # between a dry knot and a wet one
     return out
 
@@ -88,7 +97,10 @@ def _correct_series(series: Floats, index: Floats, verdict: Floats, *stored: Flo
     if plan.groups.dims:
         stored = tuple(array.reshape(len(series) * count, *array.shape[2:]) for array in stored)
     table = Table(*stored)
-    out = _following(series, keys, table, plan) if plan.windows else _mapped(series, keys, table, slice(None), plan)
+    if plan.windows:
+        out = _following(series, keys, table, verdict.reshape(-1, count), plan)
+    else:
+        out = _mapped(series, keys, table, slice(None), plan)
     verdict[np.isnan(series).all(axis=1)] = status.NO_DATA
     largest = (table.largest * above(1.0)).reshape(-1, count).take(plan.numbers, axis=1)
     return {
@@ -109,9 +121,9 @@ def _correction_for(pr: xr.DataArray, observed: Any, historical: Any, correction
         return train_correction(pr if historical is None else historical, observed, **options)
     if observed is not None or historical is not None:
         raise InputError("a stored correction is already trained; leave out observed and historical, or correction")
-    trained = options_of(correction, _TRAINING)
+    trained, declared = options_of(correction, _TRAINING), inspect.signature(correct).parameters
     for name, value in options.items():
-        if value != _DEFAULTS[name] and (list(value) if isinstance(value, tuple) else value) != trained[name]:
+        if (list(value) if isinstance(value, tuple) else value) not in (declared[name].default, trained[name]):
             raise InputError(f"the correction was trained with {name}={trained[name]!r}; leave {name} out, or retrain")
     Groups.of(correction).require_all(correction)
     return correction
@@ -173,7 +185,8 @@ def correct(
     numbers, compared = groups.numbers(index), _compared(index, correction)
     windows = _windows(index, numbers, groups.count, window) if preserve_change else None
     times = calendars.seconds_of(index[:1]) + np.arange(len(index)) * (calendars.step_of(index) or 0)
-    plan = _Plan(groups, numbers, times, windows, compared, trained["model"], trained["dry_below"], seed)
+    fewest = fewest_steps(correction.attrs["time_step"], groups)
+    plan = _Plan(groups, numbers, times, windows, fewest, compared, trained["model"], trained["dry_below"], seed)
     inputs = [(pr, ("time",)), (series_index(pr), ()), (correction["status"], groups.dims)]
     inputs += [(correction[name], (*groups.dims, *output.dims)) for name, output in TABLE.items()]
     coords = {"time": pr["time"].variable, "probability": PROBABILITY, **groups.coords}

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from hyetos.data.calendars import DAY, parse_duration
 from hyetos.data.chunks import BLOCK_BYTES
 from hyetos.data.rain import as_rain
 from hyetos.data.series import Output, flag_attrs, map_series
@@ -37,7 +38,12 @@ TABLE = {
     "source_maximum": Output((), {"long_name": "largest amount of the source in training", "units": "mm"}),
     "source_tie": Output(("edge",), {"long_name": "shares that reach and exceed the first knot", "units": "1"}),
 }
-_FEWEST_DAYS = 20
+_FEWEST = 20
+
+
+def fewest_steps(step: str, groups: Groups) -> int:
+    """For a table of quantiles. Many hours of one day's weather do not describe a month, so that needs as many days."""
+    return max(_FEWEST, _FEWEST * DAY // parse_duration(step)) if groups.dims else _FEWEST
 
 
 def whole_year_quantiles(series: Floats, part: slice = slice(None)) -> Floats:
@@ -45,13 +51,13 @@ def whole_year_quantiles(series: Floats, part: slice = slice(None)) -> Floats:
     return Records.of(series, np.arange(series.shape[1])[None, part], TRACE).quantiles(1 - PROBABILITIES)
 
 
-def _screen(records: Records, count: int) -> Ints:
+def _screen(records: Records, count: int, fewest: int) -> Ints:
     """A month may well be dry; a whole series that is dry or constant is not rain."""
     wet = records.wet.reshape(-1, count).sum(axis=1)
     ends = records.from_top(np.outer(records.valid, [0, 1])).reshape(-1, 2 * count)
     reasons = [
         (status.NO_DATA, records.valid == 0),
-        (status.TOO_LITTLE_DATA, records.valid < _FEWEST_DAYS),
+        (status.TOO_LITTLE_DATA, records.valid < fewest),
         (status.ALL_DRY, (wet == 0).repeat(count)),
         (status.CONSTANT, (np.fmax.reduce(ends, axis=1) <= above(np.fmin.reduce(ends, axis=1))).repeat(count)),
         (status.TOO_LITTLE_DATA, (wet < TAIL_DAYS).repeat(count)),
@@ -60,11 +66,18 @@ def _screen(records: Records, count: int) -> Ints:
 
 
 def _train_series(
-    source: Floats, observed: Floats, *, tables: tuple[Ints, Ints], groups: Groups, model: str | None, dry_below: float
+    source: Floats,
+    observed: Floats,
+    *,
+    tables: tuple[Ints, Ints],
+    groups: Groups,
+    fewest: int,
+    model: str | None,
+    dry_below: float,
 ) -> Arrays:
     given = Sample.of(source, tables[0], TRACE, model, dry_below)
     wanted = Sample.of(observed, tables[1], at_least(dry_below), model, dry_below)
-    first, second = _screen(wanted.records, groups.count), _screen(given.records, groups.count)
+    first, second = (_screen(side.records, groups.count, fewest) for side in (wanted, given))
     verdict = np.where(first == status.OK, second, first)
     table = Table.trained(given, wanted)
     if groups.by == "month":
@@ -107,7 +120,8 @@ def train_correction(
     if model:
         outputs["tail"] = tail_output(groups.dims, "the heavier fitted tail; one that is too heavy is not used")
     coords = {"knot": np.arange(KNOTS), "edge": np.arange(2), "probability": PROBABILITY, **groups.coords}
-    function = partial(_train_series, tables=(first, second), groups=groups, model=model, dry_below=dry_below)
+    tables, fewest = (first, second), fewest_steps(time_step(observed), groups)
+    function = partial(_train_series, tables=tables, groups=groups, fewest=fewest, model=model, dry_below=dry_below)
     most = BLOCK_BYTES // (3 * 8 * KNOTS * groups.count)  # the tables of a short record are larger than it is
     inputs = [(pr, ["time"]), (observed, ["time"])]
     result = map_series(function, inputs, outputs, coords, series_per_block=most, read_only=True)
