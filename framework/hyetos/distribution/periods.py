@@ -21,6 +21,16 @@ def check_training_period(options: Any) -> None:
         Selection.checked({"period": options.training_period}, where="training_period")
     except InputError as error:
         raise InputError(str(error).replace(": period ", " ")) from None
+    if options.period and options.training_period:
+        kept, wanted = (
+            (calendars.span_of(first, None)[0], calendars.span_of(last, None)[1])
+            for first, last in (options.period, options.training_period)
+        )
+        if wanted[0] < kept[0] or wanted[1] > kept[1]:
+            raise InputError(
+                "training_period reaches beyond period, which cuts every input; widen period, or train first "
+                "(train_correction or fit) and apply that result with period alone"
+            )
 
 
 def within(pr: xr.DataArray, period: tuple[str, str] | None, what: str) -> xr.DataArray:
