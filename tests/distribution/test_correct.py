@@ -225,3 +225,11 @@ def test_a_few_steps_have_no_change_to_preserve(observed):
     assert result["pr"][0].isnull().values.tolist() == [False] * 31 + [True] * 2
     result = correct(historical[:, :2], observed, historical, preserve_change=True, by="all")
     assert words(result["status"]) == ["too_little_data"]
+
+
+def test_places_without_an_index_are_matched_by_their_names():
+    observed, source = rain(3, years=3), model(0.5, 3, series=3, years=3)
+    named = [pr.drop_vars("station").assign_coords(name=("station", list("abc"))) for pr in (source, observed)]
+    np.testing.assert_array_equal(correct(named[0], named[1][::-1])["pr"], correct(source, observed)["pr"])
+    with pytest.raises(InputError, match="lacks station c"):
+        correct(named[0], named[1].assign_coords(name=("station", list("abd"))))

@@ -107,6 +107,8 @@ def test_misuse_is_explained(pr, fitted):
         (lambda: standardize(pr, fitted, training_period=(1981, 1985)), "leave out"),
         (lambda: standardize(pr, training_period=(1990, 1985)), "training_period .*ends before"),
         (lambda: evaluate(pr.to_dataset()), "distribution.fit"),
+        (lambda: evaluate(fitted.drop_vars("moncho_w")), "lacks moncho_w"),
+        (lambda: sample(fitted.sel(model="moncho", month=1, drop=True)), "lacks model, month"),
     ]:
         with pytest.raises(InputError, match=message):
             call()

@@ -4,9 +4,11 @@ from collections.abc import Collection, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hyetos.distribution.classes import NEARLY
+from hyetos.distribution.groups import Groups
 from hyetos.distribution.models import MODELS, Model
 from hyetos.errors import InputError, listed, suggest
 from hyetos.kernels.types import Floats, Ints
@@ -21,7 +23,12 @@ def model_names(fitted: xr.Dataset) -> list[str]:
     """The models of a fit, or of the fit that a standardized series carries."""
     if fitted.attrs.get("hyetos_task") != "distribution.standardize":
         options_of(fitted, "distribution.fit")
-    return [str(name) for name in np.atleast_1d(fitted["model"].values)]
+    names = [str(name) for name in np.atleast_1d(fitted["model"].values)] if "model" in fitted.coords else []
+    needed = ["model", *Groups.of(fitted).dims, "dry_below", *FLAGS]
+    needed += [key for name in names for key in parameter_names(name)]
+    if absent := [key for key in needed if key not in fitted.variables]:
+        raise InputError(f"the fit lacks {listed(absent)}; select from it without dropping variables or coordinates")
+    return names
 
 
 def chosen_model(fitted: xr.Dataset, model: str | None) -> str:
@@ -68,6 +75,18 @@ def _positions(own: Any, wanted: Any) -> Ints:
     return own.get_indexer(wanted)
 
 
+def _labels(data: Data, pr: xr.DataArray, dim: str) -> tuple[Any, Any] | None:
+    """What both call their places along `dim`: the index, or else names that they share, as CF station files have."""
+    if dim in data.indexes and dim in pr.indexes:
+        return data.indexes[dim], pr.indexes[dim]
+    for name in sorted(data.coords.keys() & pr.coords.keys(), key=str):
+        if all(side[name].dims == (dim,) and side[name].dtype.kind in "OSUT" for side in (data, pr)):
+            own, wanted = (pd.Index(side[name].values) for side in (data, pr))
+            if own.is_unique and wanted.isin(own).any():
+                return own, wanted
+    return None
+
+
 def matched(data: Data, pr: xr.DataArray, what: str, own: Collection[str]) -> Data:
     """`data` at the places of `pr`, in their order. `own` are its dimensions that are not places.
 
@@ -82,11 +101,11 @@ def matched(data: Data, pr: xr.DataArray, what: str, own: Collection[str]) -> Da
                 f"{what} has the dimension {dim!r}, but the rain has {listed(pr.dims)}; "
                 "give both at the same places, under the same names"
             )
-        elif dim in data.indexes and dim in pr.indexes:
-            at = _positions(data.indexes[dim], pr.indexes[dim])
+        elif labels := _labels(data, pr, dim):
+            at = _positions(*labels)
             if (at < 0).any():
                 raise InputError(
-                    f"{what} lacks {dim} {listed(pr.indexes[dim][at < 0], 4)} of the rain; "
+                    f"{what} lacks {dim} {listed(labels[1][at < 0], 4)} of the rain; "
                     "select or interpolate both to the same places"
                 )
             data = data if np.array_equal(at, np.arange(data.sizes[dim])) else data.isel({dim: at})
