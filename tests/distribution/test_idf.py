@@ -57,3 +57,15 @@ def test_lazy_and_the_same_however_it_is_cut(no_compute, client):
 def test_bad_durations(durations, message):
     with pytest.raises(InputError, match=message):
         idf(rain(1), durations=durations)
+
+
+def test_years_are_those_of_the_calendar():
+    found = idf(rain(1, years=5, calendar="360_day"))
+    assert words(found["status"]) == ["ok"]
+    assert found["years_used"].item() == 5
+
+
+def test_leads_that_leave_out_part_of_the_day_are_refused():
+    forecasts = rain(2).rename(station="lead").assign_coords(lead=("lead", [6, 12], {"units": "hours"}))
+    with pytest.raises(InputError, match="continuous series"):
+        idf(forecasts)

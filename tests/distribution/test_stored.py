@@ -122,3 +122,17 @@ def test_lazy_and_the_same_from_a_store_with_other_chunks(pr, fitted, tmp_path, 
             lazy = use(stored)
         assert_same_bits(lazy, use(fitted))
     assert_same_bits(lazy.compute(scheduler=client), lazy)
+
+
+@pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day"])
+@pytest.mark.parametrize("by", ["month", "season", "all"])
+def test_years_are_those_of_the_calendar(calendar, by):
+    fitted = fit(rain(1, calendar=calendar), models=["moncho"], by=by)
+    found = evaluate(fitted, amounts=[20]).squeeze()
+    np.testing.assert_allclose(found["return_period"] / found["return_period_years"], fitted["valid_days"][..., 0] / 12)
+
+
+def test_the_inputs_own_names_are_kept(pr):
+    series = standardize(pr.rename(station="point").assign_coords(model="CanESM2"))
+    assert series["return_period"].dims == ("point", "time")
+    assert (series["input_model"].item(), series["model"].item()) == ("CanESM2", "moncho")

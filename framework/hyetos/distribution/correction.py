@@ -34,7 +34,7 @@ from hyetos.kernels.types import Floats, Ints
 from hyetos.tasks import Input, options_of, task
 
 _TRAINING = "distribution.train_correction"
-_OWN_DIMS = ("month", "season", "knot", "edge", "probability")
+_OWN_DIMS = ("month", "season", "knot", "tie_edge", "probability")
 _SPAN = ("trained_from", "trained_to")
 
 

@@ -8,16 +8,16 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from hyetos.data.calendars import DAY, HOUR, format_duration, parse_duration
+from hyetos.data.calendars import DAY, HOUR, format_duration, parse_duration, step_of
 from hyetos.data.rain import as_rain
 from hyetos.data.series import Output, flag_attrs, map_series
 from hyetos.distribution.fitting import NEGATIVES, Arrays, count_negatives, time_step
+from hyetos.distribution.groups import calendar_of, month_lengths
 from hyetos.errors import InputError
 from hyetos.kernels import status
 from hyetos.kernels.types import Floats, Ints
 from hyetos.tasks import Input, task
 
-_YEAR = 365.25 * DAY
 _FEWEST_PEAKS = 10
 _WITHIN_A_DAY = ("10min", "30min", "1h", "2h", "3h", "6h", "12h", "1d")
 _TABLE = ("duration", "return_period")
@@ -73,13 +73,21 @@ def _law(reference: Floats, m: Floats, h: Floats, periods: Floats, days: Floats)
 
 
 def _idf_series(
-    series: Floats, *, steps: Ints, step: int, periods: Floats, count: int, shortest: float, min_years: float
+    series: Floats,
+    *,
+    steps: Ints,
+    step: int,
+    year: float,
+    periods: Floats,
+    count: int,
+    shortest: float,
+    min_years: float,
 ) -> Arrays:
     missing = np.isnan(series)
     sums, gaps = (np.pad(part, ((0, 0), (1, 0))).cumsum(axis=1) for part in (np.where(missing, 0, series), missing))
     found = [_peaks(sums, gaps, int(length), max(DAY // step, 1), count) for length in steps]
-    depths, years = np.stack([peaks for peaks, _ in found], 1), np.stack([n for _, n in found], 1) * step / _YEAR
-    record, days = (~missing).sum(axis=1) * step / _YEAR, steps * step / DAY
+    depths, years = np.stack([peaks for peaks, _ in found], 1), np.stack([n for _, n in found], 1) * step / year
+    record, days = (~missing).sum(axis=1) * step / year, steps * step / DAY
     ranks = np.arange(1, count + 1)
     used = ranks <= np.maximum(record / shortest, _FEWEST_PEAKS)[:, None, None]
     # For events that come at random, the i-th largest has E[ln T] = ln(years) - digamma(i).
@@ -141,11 +149,23 @@ def idf(
     short range of T only, and overestimates beyond the record: take design values from `extremes.fit`.
     """
     pr = as_rain(pr)
-    step = parse_duration(time_step(pr))
+    step, year = parse_duration(time_step(pr)), month_lengths(calendar_of(pr)).sum() * DAY
+    if step_of(pr.indexes["time"]) not in (step, None):
+        raise InputError(
+            f"each lead holds {format_duration(step)} of rain, which is not the step of time, so the amounts do not "
+            "follow one another; join the forecasts into one continuous series first"
+        )
     steps, periods = _steps(durations, step), np.array(list(dict.fromkeys(return_periods)), float)
-    count = max(int(pr.sizes["time"] * step / _YEAR / shortest_period), _FEWEST_PEAKS)
+    count = max(int(pr.sizes["time"] * step / year / shortest_period), _FEWEST_PEAKS)
     function = partial(
-        _idf_series, steps=steps, step=step, periods=periods, count=count, shortest=shortest_period, min_years=min_years
+        _idf_series,
+        steps=steps,
+        step=step,
+        year=year,
+        periods=periods,
+        count=count,
+        shortest=shortest_period,
+        min_years=min_years,
     )
     coords = {
         "duration": ("duration", steps * step / HOUR, {"long_name": "duration", "units": "hour"}),

@@ -14,7 +14,7 @@ from hyetos.data.rain import as_rain
 from hyetos.data.series import Output, flag_attrs, map_series, series_index
 from hyetos.distribution.classes import FINEST_MM, Classes, lattice
 from hyetos.distribution.estimation import estimate
-from hyetos.distribution.groups import By, Groups, members
+from hyetos.distribution.groups import By, Groups, calendar_of, members
 from hyetos.distribution.models import MODELS, Name
 from hyetos.distribution.records import Records
 from hyetos.distribution.scores import distances, p_values, scores
@@ -107,7 +107,7 @@ def _fit_series(series: Floats, index: Floats, *, table: Ints, settings: _Settin
 
 def _outputs(settings: _Settings) -> dict[str, Output]:
     dims = settings.groups.dims
-    by_model, by_point = ("model", *dims), ("point", *dims)
+    by_model, by_point = ("model", *dims), ("observed_point", *dims)
     described = _SCORES | (_TESTS if settings.bootstrap else {})
     best = flag_attrs(f"model with the lowest {settings.criterion.upper()}", ("none", *settings.models))
     return {
@@ -182,7 +182,7 @@ def fit(
     function = partial(_fit_series, table=members(groups.numbers(pr.indexes["time"]), groups.count), settings=settings)
     coords = {
         "model": ("model", list(names), {"long_name": "model of the distribution"}),
-        "point": ("point", np.arange(_POINTS), {"long_name": "point of the observed distribution"}),
+        "observed_point": ("observed_point", np.arange(_POINTS), {"long_name": "point of the observed distribution"}),
         **groups.coords,
     }
     # Only the tests draw random numbers, and an index of every series weighs on the graph of a large grid.
@@ -191,4 +191,4 @@ def fit(
     most = max(2000 // fits, 1) if fits > 2 else None
     inputs = [(pr, ["time"]), (index, [])]
     result = map_series(function, inputs, _outputs(settings), coords, series_per_block=most, read_only=True)
-    return result.assign_attrs(grouped_by=by, time_step=time_step(pr))
+    return result.assign_attrs(grouped_by=by, time_step=time_step(pr), calendar=calendar_of(pr))

@@ -10,17 +10,24 @@ from pydantic import Field
 
 from hyetos.data import calendars
 from hyetos.errors import InputError
-from hyetos.kernels.types import Ints
+from hyetos.kernels.types import Floats, Ints
 
 By: TypeAlias = Annotated[
     Literal["month", "season", "all"], Field(description="Treat each month or season apart, or the year as one.")
 ]
 _LABELS: dict[str, Any] = {"month": np.arange(1, 13), "season": list(calendars.SEASONS), "all": [None]}
-_DAYS: dict[str, list[float]] = {
-    "month": [31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31],
-    "season": [90.25, 92, 92, 91],
-    "all": [365.25],
-}
+_FEBRUARY = {"noleap": 28, "all_leap": 29}
+
+
+def calendar_of(pr: xr.DataArray) -> str:
+    return str(getattr(pr.indexes["time"], "calendar", "standard"))
+
+
+def month_lengths(calendar: str) -> Floats:
+    """In days, on average."""
+    if calendar == "360_day":
+        return np.full(12, 30.0)
+    return np.array([31, _FEBRUARY.get(calendar, 28.25), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31], float)
 
 
 @dataclass(frozen=True)
@@ -53,9 +60,11 @@ class Groups:
 
     def days_a_year(self, result: xr.Dataset) -> xr.DataArray:
         """For the groups that a result holds, which may be a selection."""
+        months = month_lengths(result.attrs["calendar"])
         if not self.dims:
-            return xr.DataArray(_DAYS["all"][0])
-        return xr.DataArray(_DAYS[self.by], coords={self.by: _LABELS[self.by]}).sel({self.by: result[self.by]})
+            return xr.DataArray(months.sum())
+        days = np.roll(months, 1).reshape(4, 3).sum(axis=1) if self.by == "season" else months
+        return xr.DataArray(days, coords={self.by: _LABELS[self.by]}).sel({self.by: result[self.by]})
 
     def require_all(self, result: xr.Dataset) -> None:
         if self.dims and np.atleast_1d(result[self.by].values).tolist() != list(_LABELS[self.by]):

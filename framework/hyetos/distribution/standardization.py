@@ -56,11 +56,10 @@ def _converted(
         (used["dry_below"], ()),
         *((used[key], groups.dims) for key in parameter_names(name)),
     ]
-    result = map_series(
-        partial(function, name=name, numbers=numbers, step=days), inputs, outputs, {"time": series["time"].variable}
-    )
+    coords = {"time": series["time"].variable, "model": name}
+    result = map_series(partial(function, name=name, numbers=numbers, step=days), inputs, outputs, coords)
     result = result.transpose(*series.dims).assign(used.data_vars)
-    return result.assign_coords(model=name).assign_attrs(grouped_by=groups.by, time_step=step)
+    return result.assign_attrs(grouped_by=groups.by, time_step=step, calendar=fitted.attrs["calendar"])
 
 
 @task("distribution.standardize", check=check_training_period)

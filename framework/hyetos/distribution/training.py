@@ -36,7 +36,7 @@ TABLE = {
     "source_knot": Output(("knot",), {"long_name": "source quantile; the last is the tail's mean", "units": "mm"}),
     "observed_knot": Output(("knot",), {"long_name": "target quantile; the last is the tail's mean", "units": "mm"}),
     "source_maximum": Output((), {"long_name": "largest amount of the source in training", "units": "mm"}),
-    "source_tie": Output(("edge",), {"long_name": "shares that reach and exceed the first knot", "units": "1"}),
+    "source_tie": Output(("tie_edge",), {"long_name": "shares that reach and exceed the first knot", "units": "1"}),
 }
 _FEWEST = 20
 
@@ -119,7 +119,7 @@ def train_correction(
     }
     if model:
         outputs["tail"] = tail_output(groups.dims, "the heavier fitted tail; one that is too heavy is not used")
-    coords = {"knot": np.arange(KNOTS), "edge": np.arange(2), "probability": PROBABILITY, **groups.coords}
+    coords = {"knot": np.arange(KNOTS), "tie_edge": np.arange(2), "probability": PROBABILITY, **groups.coords}
     tables, fewest = (first, second), fewest_steps(time_step(observed), groups)
     function = partial(_train_series, tables=tables, groups=groups, fewest=fewest, model=model, dry_below=dry_below)
     most = BLOCK_BYTES // (3 * 8 * KNOTS * groups.count)  # the tables of a short record are larger than it is
