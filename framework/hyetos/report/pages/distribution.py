@@ -130,7 +130,7 @@ def _errors(result: xr.Dataset, few: xr.Dataset) -> Section:
             _boxes(grid[1], _rows(few["nmae"].isel(model=m), dims), colour, shift, 0.4).set_label(names[m])
         grid[1].set_xticks(range(len(labels)), labels)
         grid[1].set(ylabel="NMAE", ylim=(0, None))
-        grid[1].legend(loc="upper left")
+        grid[1].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     wins = np.bincount(few["best_model"].values.ravel(), minlength=len(names) + 1)[1:]
     table = pd.DataFrame({"model": names, "median NMAE": medians, "fits": np.isfinite(errors).sum(axis=1)})
     table["under 0.10"], table["times best"] = (errors < 0.1).sum(axis=1), wins
