@@ -112,3 +112,16 @@ def test_records_agree_with_numpy(amounts):
         expected = np.quantile(own, 1 - chances, method="hazen") if own.size else np.nan
         np.testing.assert_allclose(records.quantiles(chances)[group], expected, rtol=1e-6, atol=1e-9)
         assert records.count_above(np.full(3, 0.123))[group] == (own > 0.123).sum()
+
+
+@given(st.floats(-20, 0), st.floats(0.05, 5), st.floats(0.2, 4), st.floats(-20, 1.9))
+def test_the_vectorised_law_is_the_printed_one(p0, p1, w, log_c):
+    parameters, amounts = (p0, p1, w, -log_c - math.log(w)), np.geomspace(0.1, 300, 41)
+    with np.errstate(over="ignore"):
+        chances = reference.SURVIVAL["moncho"](amounts, *parameters)
+    kept = (chances > 1e-12) & (chances < 0.999)
+    offsets, rows = np.array([0, kept.sum() // 3, kept.sum()]), np.array([parameters] * 2)
+    found = MODELS["moncho"].by_record("survival", amounts[kept], offsets, rows)
+    np.testing.assert_allclose(found, chances[kept], rtol=1e-10)
+    found = MODELS["moncho"].by_record("inverse_survival", chances[kept], offsets, rows)
+    np.testing.assert_allclose(found, amounts[kept], rtol=1e-8)

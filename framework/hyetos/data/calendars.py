@@ -67,7 +67,8 @@ def seconds_of(index: Any) -> Ints:
         ]
         days, clock = np.array(parts, np.int64).reshape(-1, 2).T
         return (days - index.date_type(1970, 1, 1).toordinal()) * DAY + clock
-    index = pd.DatetimeIndex(index).tz_localize(None)
+    if not isinstance(index, pd.DatetimeIndex) or index.tz is not None:
+        index = pd.DatetimeIndex(index).tz_localize(None)
     ticks = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[index.unit]
     return (index.to_numpy().view(np.int64) + ticks // 2) // ticks
 

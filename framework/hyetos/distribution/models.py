@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from hyetos.kernels.full_range import coordinates, curves
+from hyetos.kernels.full_range import bulk, coordinates, curves
 from hyetos.kernels.full_range.calls import address_of, evaluate
 from hyetos.kernels.full_range.coordinates import BEND_UNIT, SHIFT_UNIT, Four
 from hyetos.kernels.types import Floats, Ints
@@ -41,6 +41,7 @@ class Model:
     bounds: Sequence[tuple[float, float]]  # of the coordinates
     starts: Starts  # from the shares of wet days and of days with at least the mean wet amount
     curve: Callable[..., None] = curves.differenced
+    in_bulk: Mapping[Function, Callable[..., None]] = field(default_factory=dict)  # faster forms of its functions
 
     def compiled(self, function: Function) -> tuple[int, int]:
         """The address of one of the law's functions, and how many parameters it takes."""
@@ -54,6 +55,14 @@ class Model:
         flat = values.astype(float, order="C").ravel(), rows.astype(np.int64, order="C").ravel()
         evaluate(*self.compiled(function), *flat, np.array(parameters, order="C"), out.ravel())
         return out
+
+    def by_record(self, function: Function, values: Floats, offsets: Ints, parameters: Floats) -> Floats:
+        """The same for positive values, of which `offsets[row]:offsets[row + 1]` are those of a row."""
+        if function not in self.in_bulk:
+            return self.at(function, values, np.arange(len(parameters)).repeat(np.diff(offsets)), parameters)
+        work = np.empty((2, values.size))
+        self.in_bulk[function](values, offsets, np.array(parameters, order="C"), work)
+        return work[0]
 
 
 def _shift(start: float) -> float:
@@ -95,6 +104,7 @@ MODELS: dict[str, Model] = {
         (_SHIFT, _LEVEL, _LOG, (_bend(1e-9), _bend(math.e**2 * (1 - 1e-9)))),
         _moncho_starts,
         curves.moncho,
+        {"survival": bulk.moncho_survival, "inverse_survival": bulk.moncho_inverse_survival},
     ),
     "modified_gumbel": Model(
         "modified Gumbel",

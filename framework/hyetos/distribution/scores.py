@@ -15,17 +15,16 @@ _DRAWS_AT_ONCE = 500_000
 
 def _survivals(model: Model, parameters: Floats, classes: Classes) -> tuple[Floats, Floats, Floats]:
     """At each record's threshold, and at the lower and the upper edge of each class."""
-    rows, lower = classes.rows, model.at("survival", classes.lower, classes.rows, parameters)
-    apart = np.flatnonzero(~classes.touches_next)
-    upper = np.roll(lower, -1)
-    upper[apart] = model.at("survival", classes.upper[apart], rows[apart], parameters)
+    lower = model.by_record("survival", classes.lower, classes.offsets, parameters)
+    upper, apart = np.roll(lower, -1), np.flatnonzero(~classes.touches_next)
+    upper[apart] = model.by_record("survival", classes.upper[apart], apart.searchsorted(classes.offsets), parameters)
     return model.at("survival", classes.thresholds, np.arange(len(parameters)), parameters), lower, upper
 
 
 def scores(model: Model, parameters: Floats, classes: Classes) -> dict[str, Floats]:
     wet_chance, lower, upper = _survivals(model, parameters, classes)
     shares, dry = classes.shares, classes.valid - classes.wet
-    amounts = np.maximum(model.at("inverse_survival", shares, classes.rows, parameters), 0)
+    amounts = np.maximum(model.by_record("inverse_survival", shares, classes.offsets, parameters), 0)
     with np.errstate(divide="ignore"):
         log_likelihood = classes.total(classes.counts * np.log(np.maximum(lower - upper, 0)))
         log_likelihood += dry * np.log1p(-wet_chance * (dry > 0))
