@@ -27,9 +27,20 @@ def remember(options: Mapping[str, Any] | None, *, secret: bool = False) -> None
             _known.add(value)
 
 
+def _without_query(match: re.Match[str]) -> str:
+    """In s3://bucket/rain_19??.nc, what looks like a query is a pattern."""
+    on_web = match.string[: match.start()].lower().endswith(("http", "https"))
+    return match[1] if on_web or "=" in match[0].partition("?")[2] else match[0]
+
+
+def without_credentials(text: str) -> str:
+    """`text` without the user, password or query of any URL."""
+    return _QUERY.sub(_without_query, _USER_INFO.sub(r"\1", text))
+
+
 def redact(text: str) -> str:
-    """`text` without the user, password or query of any URL, and without any known credential."""
-    text = _QUERY.sub(r"\1", _USER_INFO.sub(r"\1", text))
+    """The same, and without any known credential."""
+    text = without_credentials(text)
     values = _known | {value for name, value in os.environ.items() if _SECRET_VARIABLE.match(name)}
     for value in sorted(values, key=len, reverse=True):
         if len(value) >= _SHORTEST:

@@ -1,5 +1,6 @@
 """Paths and URLs: finding what a source names, and telling whether it has changed."""
 
+import glob
 import hashlib
 import os
 import re
@@ -17,16 +18,8 @@ Source: TypeAlias = PathLike | Sequence[PathLike]
 ZARR_ROOTS = ("zarr.json", ".zmetadata", ".zgroup")
 _EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs"}
 _MOST_HASHED_BYTES = 64 * 2**20
-_CHANGE_MARKS = (
-    "ETag",
-    "etag",
-    "md5Hash",
-    "mtime",
-    "LastModified",
-    "last_modified",
-    "updated",
-    "Last-Modified",
-)
+_CONTENT_MARKS = ("ETag", "etag", "md5Hash")
+_CHANGE_MARKS = (*_CONTENT_MARKS, "mtime", "modify", "LastModified", "last_modified", "updated", "Last-Modified")
 
 
 def is_url(text: str) -> bool:
@@ -130,6 +123,14 @@ def as_list(source: Source) -> list[str]:
         ) from None
 
 
+def _local_matches(pattern: str) -> list[str]:
+    """As a shell would. Folders that exist under their very name, such as "rain [old]", are no part of the pattern."""
+    folder = os.path.dirname(pattern)
+    while not os.path.isdir(folder) and folder != os.path.dirname(folder):
+        folder = os.path.dirname(folder)
+    return glob.glob(os.path.join(glob.escape(folder), os.path.relpath(pattern, folder)), recursive=True)
+
+
 def expand(source: Source, storage_options: Mapping[str, Any] | None = None) -> list[Location]:
     """Every file or store that a source names. A name is a pattern only if nothing has that very name."""
     found: list[Location] = []
@@ -141,7 +142,7 @@ def expand(source: Source, storage_options: Mapping[str, Any] | None = None) -> 
             continue
         if not re.search(r"[*]" if location.url.startswith("http") else r"[*?\[]", path):
             raise InputError(f"{location} does not exist or cannot be reached; check the spelling")
-        matches = sorted(fs.glob(path))
+        matches = sorted(_local_matches(path) if location.local else fs.glob(path))
         if not matches:
             raise InputError(f"nothing matches {location}; check the pattern")
         found += [Location(m if location.local else fs.unstrip_protocol(m), location.storage_options) for m in matches]
@@ -159,14 +160,19 @@ def files_under(folder: Location) -> dict[Location, Mapping[str, Any]]:
 def fingerprint(files: Mapping[Location, Mapping[str, Any]]) -> str:
     """A digest of files, given with their listing details.
 
-    Small local input is known by its bytes, so a copy is the same input. Else sizes and change marks stand in.
+    Small local input is known by its bytes, so a copy is the same input. Else addresses, sizes and change marks stand
+    in: the members of an ensemble may share a name, a size and a second.
     """
-    by_content = all(file.local for file in files) and sum(i["size"] for i in files.values()) <= _MOST_HASHED_BYTES
+    small = sum(info.get("size") or 0 for info in files.values()) <= _MOST_HASHED_BYTES
     digest = hashlib.sha256()
     for file, info in files.items():
-        mark = next((info[key] for key in _CHANGE_MARKS if info.get(key)), None)
-        digest.update(f"{file.name}\0{info.get('size')}\0".encode(errors="replace"))
-        digest.update(file.read() if by_content else str(mark).encode())
+        key = next((key for key in _CHANGE_MARKS if info.get(key)), None)
+        by_content = small and (file.local or key is None)
+        name = file.name if by_content and file.local else secrets.without_credentials(file.url)
+        if not by_content and key not in _CONTENT_MARKS:
+            name += file.url.partition("?")[2]  # a query may choose the data
+        digest.update(f"{name}\0{info.get('size')}\0".encode(errors="replace"))
+        digest.update(file.read() if by_content else str(info.get(key or "")).encode())
     return digest.hexdigest()
 
 
