@@ -1,7 +1,8 @@
 """Typed options: one check for values from Python, the command line and job files."""
 
+import os
 import types
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
@@ -44,6 +45,8 @@ def choices(annotation: Any) -> list[Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, date | np.datetime64):
         return str(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if hasattr(value, "__array__"):
         return np.asarray(value).tolist()
     if isinstance(value, range | list | tuple):
@@ -69,6 +72,11 @@ class Options(BaseModel):
         coerce_numbers_to_str=True,
         protected_namespaces=(),
     )
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        """Fingerprints are made of this text, so an option that a release adds must not show in it."""
+        fields = type(self).model_fields
+        return ((name, value) for name, value in sorted(self) if value != fields[name].default)
 
     @field_validator("*", mode="before")
     @classmethod

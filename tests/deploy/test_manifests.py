@@ -79,6 +79,7 @@ def test_the_example_is_what_the_command_prints(cli):
     [
         ("output: s3://b/a\nstorage_options: {secret: hunter2hunter2}", "credential"),
         ("output: a.zarr", "pods cannot see"),
+        ("output: s3://b/a\nread: {station_list: list.txt}", "pods cannot see"),
     ],
 )
 def test_a_job_that_cannot_work_or_would_leak_is_refused(cli, tmp_path, rest, message):

@@ -7,6 +7,8 @@ import pytest
 import yaml
 
 import hyetos
+from hyetos.data.hints import Hints
+from hyetos.secrets import redact
 from support import ROOT, assert_same_bits, rain
 
 JOB = "task: extremes.fit\ninput: rain.nc\noutput: levels.zarr\n"
@@ -37,6 +39,9 @@ def test_python_the_command_and_a_job_file_give_one_result(cli, tmp_path):
         ("{task: extreme.fit, input: rain.nc, output: b}", "did you mean 'extremes.fit'"),
         ("{task: extremes.fit, input: absent.nc, output: b}", "absent.nc does not exist"),
         ("{task: extremes.fit, input: rain.nc, output: a}", "earlier step also writes"),
+        ("{task: extremes.fit, input: rain.nc, output: a/b}", "earlier step also writes"),
+        ("{task: wind.simulate, output: rain.nc}", "earlier step reads"),
+        ("{task: extremes.fit, input: *.nc, output: b}", "single quotes"),
         ("{task: extremes.fit, input: rain.nc, output: rain.nc}", "also the input"),
         ("{task: extremes.fit, input: rain.nc, output: b, output: c}", "repeats a key"),
         ("{task: extremes.fit, output: b}", "needs the input pr"),
@@ -72,3 +77,21 @@ def test_the_example_job_and_script_agree_and_fit_the_schema(cli, tmp_path):
         jsonschema.validate(yaml.safe_load(job.read_text()), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(yaml.safe_load(JOB + "options: {windw: 2}"), schema)
+
+
+def test_a_pattern_in_a_folder_whose_name_looks_like_one(cli, tmp_path):
+    for folder, series in (("año [1]", 2), ("año 1", 3)):
+        (tmp_path / folder).mkdir()
+        rain(series, years=1).to_netcdf(tmp_path / folder / "rain.nc")
+    (tmp_path / "año [1]/job.yaml").write_text("task: ingest\ninput: '*.nc'\noutput: a.zarr")
+    cli("run", "año [1]/job.yaml")
+    assert hyetos.open_result("año [1]/a.zarr").sizes["station"] == 2
+
+
+def test_a_file_may_be_given_as_a_path_object(tmp_path):
+    assert Hints.checked({"station_list": tmp_path}, where="").station_list == str(tmp_path)
+
+
+def test_a_pattern_in_a_bucket_is_not_taken_for_a_credential():
+    text = "s3://b/y=1/rain_19??.nc https://a/b.csv?token az://c/d.nc?sig=token"
+    assert redact(text) == "s3://b/y=1/rain_19??.nc https://a/b.csv az://c/d.nc"

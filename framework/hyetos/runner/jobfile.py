@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -45,15 +46,32 @@ class Step:
             if name not in self.task.inputs:
                 raise InputError(f"{self.task.name} has no input {name!r}; {suggest(name, self.task.inputs)}")
             Hints.checked(given.hints, where=f"reading {name}")
-            output = _real(self.output.url)
-            if any(f"{_real(source)}/".startswith(f"{output}/") for source in given.sources):
-                raise InputError(f"the output {self.output} is also the input; choose another output")
+        if self.reads_from(self):
+            raise InputError(f"the output {self.output} is also the input; choose another output")
         if absent := [name for name in self.task.required_inputs if name not in self.inputs]:
             raise InputError(f"{self.task.name} needs the input {listed(absent)}")
 
+    @cached_property
+    def _sources(self) -> list[str]:
+        return [_real(source) for given in self.inputs.values() for source in given.sources]
+
+    @cached_property
+    def _store(self) -> str:
+        return _real(self.output.url)
+
+    def reads_from(self, step: "Step") -> bool:
+        return any(source.startswith(step._store) for source in self._sources)
+
+    def require_after(self, earlier: "Step") -> None:
+        if self._store.startswith(earlier._store) or earlier._store.startswith(self._store):
+            raise InputError(f"an earlier step also writes {earlier.output}; give each its own output")
+        if earlier.reads_from(self):  # it would work on what the last run left there
+            raise InputError(f"an earlier step reads {self.output}; put this step first, or choose another output")
+
 
 def _real(url: str) -> str:
-    return url.rstrip("/") if is_url(url) else os.path.realpath(url)
+    """Ends in a slash, so that it starts what lies inside and nothing else."""
+    return (url if is_url(url) else os.path.realpath(url)).rstrip("/") + "/"
 
 
 class _StepKeys(Options):
@@ -109,7 +127,10 @@ def load_yaml(path: Path) -> Any:
         node = yaml.compose(content, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:  # its own text quotes the line, which may hold a credential
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"line {line} is not valid YAML: {error.problem}. Indent with spaces") from None
+        raise InputError(
+            f"line {line} is not valid YAML: {error.problem}. Indent with spaces, and put 'single quotes' around "
+            "a path or pattern that has *, [, \\ or a colon"
+        ) from None
     except yaml.YAMLError:
         raise InputError("it is not UTF-8 or UTF-16 text; save it as UTF-8") from None
     return node and _plain(node, 0, [MOST_VALUES])
@@ -184,8 +205,8 @@ def read_job(file: PathLike, environment: Mapping[str, str] = os.environ) -> lis
         for number, step in enumerate(job.steps, 1):
             where = f"{file}, step {number}" if several else where
             steps.append(_step(step, path.parent, job.storage_options or {}, environment))
-            if any(step.output == steps[-1].output for step in steps[:-1]):
-                raise InputError(f"an earlier step also writes {steps[-1].output}; give each its own output")
+            for earlier in steps[:-1]:
+                steps[-1].require_after(earlier)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     return steps

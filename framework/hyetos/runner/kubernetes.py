@@ -38,7 +38,9 @@ def _require_no_credential(value: Any, name: str = "") -> None:
 def _require_shared_paths(steps: Sequence[Step], claim: str | None) -> None:
     shipped = set(map(str, catalogs.shipped().values()))
     for step in steps:
-        for source in (step.output.url, *(source for given in step.inputs.values() for source in given.sources)):
+        sources = [source for given in step.inputs.values() for source in given.sources]
+        lists = [given.hints["station_list"] for given in step.inputs.values() if given.hints.get("station_list")]
+        for source in (step.output.url, *sources, *lists):
             path = (catalogs.split_entry(source) or [source])[0]
             if not (is_url(path) or path in shipped or (claim and path.startswith(f"{DATA_FOLDER}/"))):
                 raise InputError(f"pods cannot see {path}; use a bucket, or a path under {DATA_FOLDER} with --claim")
