@@ -52,6 +52,7 @@ def test_real_data_in_and_a_table_and_a_report_out(cli, data, tmp_path, source, 
         ("extremes fit rain.nc -o a --units K", "not a depth"),
         ("extremes fit rain.nc -o a --workers 0", "--workers"),
         ("extremes fit rain.nc -o rain.nc/a", "cannot be written"),
+        ("wind simulate -o .", "current folder"),
         ("extremes fit rain.nc", "--output"),
         ("extremes fit absent.nc -o a", "does not exist"),
         ("extremes fit *.dly -o a", "nothing matches"),
@@ -114,3 +115,10 @@ def test_an_error_in_a_second_input_names_its_own_flags(cli, tmp_path):
 def test_a_path_for_an_optional_input_is_refused_with_the_remedy():
     with pytest.raises(hyetos.InputError, match=r"observed must be an xarray object.*open_dataset"):
         hyetos.distribution.correct(hyetos.open_dataset("demo::stations")["pr"], "gauges.nc")
+
+
+def test_a_name_that_the_terminal_cannot_show_does_not_end_the_command(tmp_path):
+    hyetos.write(rain(1, years=1), tmp_path / "雨.zarr")
+    command = [sys.executable, "-m", "hyetos", "status", tmp_path / "雨.zarr"]
+    run = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert rb"\u96e8.zarr is finished" in run.stdout

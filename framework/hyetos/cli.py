@@ -1,6 +1,7 @@
 """The `hyetos` command. Subcommands load on demand, so that `--help` needs neither Dask nor numba."""
 
 import gc
+import io
 import logging
 import os
 import signal
@@ -103,6 +104,8 @@ def main() -> None:
 def start() -> None:
     """The program's entry. Collecting garbage among the libraries' long-lived objects is a fifth of a small job."""
     gc.set_threshold(1_000_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the code page lacks must not end a job
     try:
         main()
     finally:

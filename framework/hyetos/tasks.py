@@ -15,6 +15,7 @@ from typing import Annotated, Any, Literal, ParamSpec, get_args, get_origin, get
 
 import xarray as xr
 from pydantic import create_model
+from pydantic_core import to_jsonable_python
 
 from hyetos._families import FAMILIES
 from hyetos._version import __version__
@@ -188,5 +189,14 @@ def options_of(result: xr.Dataset, made_by: str) -> dict[str, Any]:
     if found != made_by:
         origin = f"comes from {found}" if found else "is not a hyetos result"
         raise InputError(f"this needs the result of {made_by}, but the one given {origin}")
-    options: dict[str, Any] = json.loads(result.attrs["hyetos_options"])
+    return stored_options(result.attrs)
+
+
+def stored_options(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """A result's options. One that is younger than the result has its default, which keeps the earlier behaviour."""
+    options: dict[str, Any] = json.loads(attrs["hyetos_options"])
+    if record := _TASKS.get(attrs["hyetos_task"]):
+        for name, field in record.options.model_fields.items():
+            if name not in options and not field.is_required():
+                options[name] = to_jsonable_python(field.get_default(call_default_factory=True))
     return options

@@ -1,3 +1,4 @@
+import datetime
 import json
 import warnings
 
@@ -7,6 +8,9 @@ import pytest
 import xarray as xr
 
 import hyetos
+from hyetos.data.locations import Location
+from hyetos.runner import blocks
+from hyetos.runner import store as stores
 from support import assert_same_bits, rain
 
 
@@ -78,15 +82,11 @@ def test_a_failed_job_says_so_and_resumes_past_damaged_chunks(tmp_path):
     flag.unlink()
     hyetos.write(failing_while(flag), store)
     # Back to unfinished, with a receipt for each block and half of one chunk.
-    from hyetos.data.locations import Location
-    from hyetos.runner import blocks
-    from hyetos.runner import store as stores
-
     layout = blocks.Layout.of(failing_while(flag))
     stores.update(Location.of(store), hyetos_state="unfinished")
     for block in layout.blocks:
         values = [layout.dataset["a"].values[block.regions["a"]]]
-        blocks.write_block(Location.of(store), "test", block.name, block.regions, values)
+        blocks.write_block(Location.of(store), stores.job_in(Location.of(store)), block.name, block.regions, values)
     chunk = store / "a/c/3"
     chunk.write_bytes(chunk.read_bytes()[:9])
     assert hyetos.write(failing_while(flag), store).blocks_written == 1
@@ -116,3 +116,52 @@ def test_overwrite_deletes_nothing_that_is_not_ours(tmp_path, kind):
     with pytest.raises(hyetos.InputError, match=r"not a hyetos store|would be lost"):
         hyetos.write(levels(), store, overwrite=True)
     assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_a_file_put_into_the_store_during_an_overwrite_is_not_lost(tmp_path):
+    store = tmp_path / "a.zarr"
+    hyetos.write(xr.Dataset({"a": 1}), store)
+
+    def values(block):
+        (store / "notes.txt").write_text("mine")
+        return block
+
+    with pytest.raises(hyetos.InputError, match="would be lost"):
+        hyetos.write(xr.DataArray(da.ones(2).map_blocks(values, meta=np.empty(0)), name="a"), store, overwrite=True)
+    assert (store / "notes.txt").read_text() == "mine"
+
+
+def test_a_folder_made_for_the_store_keeps_its_permissions(tmp_path):
+    (store := tmp_path / "a.zarr").mkdir(mode=0o700)
+    hyetos.write(xr.Dataset({"a": 1}), store)
+    assert store.stat().st_mode & 0o777 == 0o700
+
+
+def test_a_task_that_outlived_its_job_leaves_the_next_result_alone(tmp_path):
+    store, ones = tmp_path / "a.zarr", xr.Dataset({"a": ("x", da.ones(2))})
+    hyetos.write(ones, store)
+    run = stores.job_in(Location.of(store))
+    hyetos.write(2 * ones, store, overwrite=True)
+    with pytest.raises(FileNotFoundError, match="replaced"):
+        blocks.write_block(Location.of(store), run, "0", {"a": (slice(0, 2),)}, [np.ones(2)])
+    assert hyetos.open_result(store)["a"].values.tolist() == [2, 2]
+
+
+def test_the_same_numbers_in_another_unit_are_another_result(tmp_path):
+    hyetos.write(rain(1, years=1), tmp_path / "a.zarr")
+    with pytest.raises(hyetos.InputError, match="another job"):
+        hyetos.write(rain(1, years=1).assign_attrs(units="in"), tmp_path / "a.zarr")
+
+
+def test_packed_values_and_odd_attributes_keep_their_meaning(tmp_path):
+    packed = xr.Variable("x", np.array([10, -9999], "i2"), {"scale_factor": 0.1, "_FillValue": -9999, "by": b"me"})
+    result = xr.Dataset({"a": packed}, attrs={"made": datetime.date(2020, 1, 2), "pairs": [[1, 2], [3]]})
+    hyetos.write(result, tmp_path / "a.zarr")
+    stored = xr.load_dataset(hyetos.report.export(tmp_path / "a.zarr", tmp_path / "a.nc"))
+    np.testing.assert_allclose(stored["a"], [1, np.nan])
+    assert (stored.attrs["made"], stored["a"].attrs["by"]) == ("2020-01-02", "me")
+
+
+def test_a_name_that_a_bucket_would_take_as_a_pattern_is_refused():
+    with pytest.raises(hyetos.InputError, match="as a pattern"):
+        hyetos.write(xr.Dataset({"a": 1}), "memory://bucket/run[1].zarr")

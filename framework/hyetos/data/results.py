@@ -12,6 +12,7 @@ from hyetos.errors import InputError
 
 FORMAT_VERSION = 1
 CREATING, UNFINISHED, FINISHED = "creating", "unfinished", "finished"
+BY_SCRIPT = "script-"  # starts the fingerprint of what `hyetos.write` wrote, which may be a task's result reworked
 
 
 def read_root(store: Location) -> dict[str, Any] | None:
@@ -48,7 +49,9 @@ def open_store(location: Location, *, on_dask: bool) -> xr.Dataset:
     mark = root["attributes"]["hyetos_checksum"]
     coords = {name: coord.compute() for name, coord in result.coords.variables.items() if name not in result.indexes}
     lazy = {
-        name: variable.chunk(variable.encoding.get("preferred_chunks", {}), name=f"read-{digest(mark, location, name)}")
+        name: variable.chunk(
+            variable.encoding.get("preferred_chunks", {}), name=f"read-{digest(mark, location.url, name)}"
+        )
         for name, variable in result.data_vars.variables.items()
         if on_dask
     }

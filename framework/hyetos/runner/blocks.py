@@ -21,9 +21,10 @@ from hyetos.data.calendars import holds_dates
 from hyetos.data.locations import Location
 from hyetos.errors import InputError
 from hyetos.runner import files
-from hyetos.runner.store import RECEIPTS, ROOT
+from hyetos.runner.store import RECEIPTS, job_in
 
 Regions = dict[str, tuple[slice, ...]]
+PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,9 @@ class Layout:
         for name, variable in result.variables.items():
             if not isinstance(name, str) or "/" in name or name.startswith((".", "__")) or name in ("", "zarr.json"):
                 raise InputError(f"a store cannot hold a variable named {name!r}; rename it")
-            for key in (
-                "_FillValue",
-                "missing_value",
-                "scale_factor",
-                "add_offset",
-                "bounds",
-                "hyetos_source",
-            ):
-                variable.attrs.pop(key, None)
+            left_out = (*PACKING, "bounds", "hyetos_source")
+            variable.attrs = {key: _as_json(value) for key, value in variable.attrs.items() if key not in left_out}
+        result.attrs = {key: _as_json(value) for key, value in result.attrs.items()}
         lazy = {
             str(name): array.variable
             for name, array in result.data_vars.items()
@@ -133,6 +128,21 @@ def footprint(result: xr.Dataset) -> tuple[int, int]:
     return whole, chunk
 
 
+def _as_json(value: Any) -> Any:
+    """An attribute as zarr can hold it: dates and the like become text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = (value.astype(str) if value.dtype.kind in "mM" else value).tolist()
+    if isinstance(value, list | tuple):
+        return [_as_json(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _as_json(item) for key, item in value.items()}
+    return value if isinstance(value, int | float | None) else _as_text(value)
+
+
+def _as_text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
 def _placeholder(variable: xr.Variable) -> xr.Variable:
     """Writes nothing. A small array of the fill value is quicker to pass over than a lazy one."""
     if variable.size > 10_000 or variable.data.npartitions > 1:
@@ -144,7 +154,7 @@ def _storable(variable: xr.Variable) -> xr.Variable:
     """zarr 3 specifies text of any length, but not NumPy's fixed-width strings."""
     if variable.dtype.kind not in "OUST" or holds_dates(variable):
         return variable
-    text = [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in variable.values.flat]
+    text = [_as_text(item) for item in variable.values.flat]
     return xr.Variable(variable.dims, np.array(text, object).reshape(variable.shape), variable.attrs)
 
 
@@ -160,8 +170,9 @@ def _checksum(arrays: Sequence[NDArray[Any]]) -> str:
 
 def write_block(store: Location, run: str, name: str, regions: Regions, values: Sequence[NDArray[Any]]) -> None:
     """Write the chunks, then the receipt that says so."""
-    if not (store / ROOT).exists():  # a task that outlived its job must not bring a removed store half back
-        raise FileNotFoundError(f"{store} is gone, or this worker cannot see it")
+    job = job_in(store)  # a task that outlived its job must not touch another's store, or bring one half back
+    if job is None or not run.startswith(job):
+        raise FileNotFoundError(f"{store} is gone or replaced, or this worker cannot see it")
     written = []
     for (variable, region), block in zip(regions.items(), values, strict=True):
         array = _group(store, run)[variable]
@@ -190,3 +201,24 @@ def check_graph(store: Location, blocks: Sequence[Block], run: str, attempt: int
     label = f"check-{tokenize(run, attempt)}"
     graph = {(label, i): Task((label, i), check_block, store, run, b.name, b.regions) for i, b in enumerate(blocks)}
     return graph, list(graph)
+
+
+def likeness_graph(stored: xr.Dataset, layout: Layout, part: slice) -> tuple[Any, list[Any]] | None:
+    """Tasks that tell whether this part of each stored variable has the layout's values; None if plainly not."""
+    verdicts = []
+    for name, old in stored.variables.items():
+        new = layout.dataset.variables.get(name)
+        if new is None or (new.dims, new.shape, new.attrs.get("units")) != (
+            old.dims,
+            old.shape,
+            old.attrs.get("units"),
+        ):
+            return None
+        at = (part,) * old.ndim
+        old, new = old.to_base_variable()[at], new.to_base_variable()[at]
+        if name in layout.chunks:
+            verdicts.append(((new == old) | (new.isnull() & old.isnull())).all().data)
+        elif not _storable(new.compute()).equals(_storable(old.compute())):
+            return None
+    keys = [key for verdict in verdicts for key in verdict.__dask_keys__()]
+    return da.optimize(HighLevelGraph.merge(*(verdict.dask for verdict in verdicts)), keys), keys

@@ -11,7 +11,7 @@ from typing import Any
 
 import xarray as xr
 
-from hyetos.data.locations import Location
+from hyetos.data.locations import Location, digest
 from hyetos.data.results import CREATING, FINISHED, UNFINISHED, read_root
 from hyetos.errors import InputError, listed
 from hyetos.runner import files
@@ -30,6 +30,13 @@ def real(store: Location) -> Location:
 def attributes(store: Location) -> dict[str, Any] | None:
     root = read_root(store)
     return None if root is None else root["attributes"]
+
+
+def job_in(store: Location) -> str | None:
+    """A digest of the job that the store belongs to."""
+    if (attrs := attributes(store)) is None:
+        return None
+    return digest(*(attrs.get(f"hyetos_{key}") for key in ("task", "options", "fingerprint", "layout")))
 
 
 def update(store: Location, **attrs: Any) -> None:
@@ -52,19 +59,24 @@ def require_ours(store: Location) -> None:
             raise InputError(f"{store} also holds {listed(sorted(foreign))}, which would be lost; move that out first")
 
 
-def delete(store: Location) -> None:
-    """The root document goes last: until then, what is left is still known as ours and as not whole."""
+def _empty(store: Location) -> None:
+    """The root document stays, so that what is left is still known as ours and as not whole."""
     if read_root(store):
         update(store, hyetos_state=CREATING)
     for name in files.names_in(store):
         if name != ROOT:
             files.remove(store / name)
+
+
+def delete(store: Location) -> None:
+    _empty(store)
     files.remove(store)
 
 
 def create(store: Location, template: xr.Dataset, encoding: Mapping[Any, Any], attrs: Mapping[str, Any]) -> None:
     """Write the metadata and every variable that is in memory."""
-    delete(store)
+    _empty(store)  # a folder made for the job keeps its permissions, and may be a mount point
+    files.remove(store / ROOT)
     attrs = {
         **template.attrs,
         **attrs,

@@ -1,10 +1,11 @@
 """Writing a lazy result to a store: checked, resumable, and never over something else."""
 
-import json
 import logging
+import os
+import re
 import time
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,16 +14,18 @@ from dask.base import tokenize
 
 from hyetos._version import __version__
 from hyetos.data.locations import Location, PathLike, digest
-from hyetos.data.results import CREATING, FINISHED, FORMAT_VERSION
+from hyetos.data.results import BY_SCRIPT, CREATING, FINISHED, FORMAT_VERSION, open_store
 from hyetos.errors import InputError, RunError, listed
 from hyetos.runner import store
-from hyetos.runner.blocks import Layout, check_graph, footprint
+from hyetos.runner.blocks import PACKING, Layout, check_graph, footprint, likeness_graph
 from hyetos.runner.cluster import WAIT_SECONDS, Cluster
 from hyetos.runner.locks import LOCK, exclusive
 from hyetos.runner.progress import progress
+from hyetos.tasks import stored_options
 
 log = logging.getLogger("hyetos")
 _ROUNDS = 3
+_OTHER_INPUT = "its input, or how that was read, has changed"
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,12 @@ def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[s
     """How the job behind a store differs from the one at hand."""
     if stored.get("hyetos_task") != wanted["hyetos_task"]:
         return [f"its task is {stored.get('hyetos_task')}"]
-    old, new = (json.loads(attrs["hyetos_options"]) for attrs in (stored, wanted))
-    found = [f"its {name} is {value}, not {new.get(name)}" for name, value in old.items() if new.get(name) != value]
+    old, new = stored_options(stored), stored_options(wanted)
+    found = [
+        f"its {name} is {old.get(name)}, not {new.get(name)}" for name in old | new if old.get(name) != new.get(name)
+    ]
     if not found and stored["hyetos_fingerprint"] != wanted["hyetos_fingerprint"]:
-        found.append("its input, or how that was read, has changed")
+        found.append(_OTHER_INPUT)
     same_build = all(stored[key] == wanted[key] for key in ("hyetos_version", "hyetos_layout"))
     if not found and stored["hyetos_state"] != FINISHED and not same_build:
         found.append(f"it was begun by hyetos {stored['hyetos_version']} or with other chunks")
@@ -72,12 +77,13 @@ def _choose_place(
             f"{target} holds another job ({listed(differences, 3)}); pass --overwrite or choose another output"
         )
     store.require_ours(target)
+    store.require_ours(staged)
     return staged, None
 
 
 def _fill(place: Location, layout: Layout, cluster: Cluster, label: str) -> tuple[str, int]:
     """Write what is absent and read it back, until every block matches its receipt."""
-    run, blocks = uuid.uuid4().hex, layout.blocks
+    run, blocks = f"{store.job_in(place)}-{uuid.uuid4().hex}", layout.blocks
     checksums: dict[str, str] = {}
     written: set[str] = set()
     for attempt in range(_ROUNDS + 1):
@@ -110,12 +116,36 @@ class Origin:
     command: str = ""  # the one that resumes the job
 
 
+def _require_usable(target: Location) -> None:
+    if target.url == os.getcwd():
+        raise InputError("the output is the current folder; name a store in it, such as levels.zarr")
+    if not target.local and re.search(r"[*?\[]", target.path):  # fsspec would delete whatever the name matches
+        raise InputError(f"{target} has *, ? or [ in its name, which a bucket takes as a pattern; choose another")
+
+
+def _recognize(target: Location, wanted: Mapping[str, Any], layout: Layout, start: Callable[[], Cluster]) -> None:
+    """Another release may give the same input another fingerprint. Then the values tell whether it is this job."""
+    here = store.attributes(target)
+    if not here or here["hyetos_state"] != FINISHED or here["hyetos_version"] == __version__:
+        return
+    if _differences(here, wanted) != [_OTHER_INPUT]:
+        return
+    log.info("%s was written by hyetos %s; comparing its values", target, here["hyetos_version"])
+    stored, cluster = open_store(target, on_dask=True), start()
+    for part in (slice(1), slice(None)):  # other input mostly shows in the first block
+        graph = likeness_graph(stored, layout, part)
+        if graph is None or not all(cluster.compute(*graph)):
+            return
+    store.update(target, hyetos_fingerprint=wanted["hyetos_fingerprint"])
+
+
 def write_result(
     result: xr.Dataset, target: Location, origin: Origin, cluster: Cluster, *, overwrite: bool, redo: bool
 ) -> Written:
     """`overwrite` replaces another job's result, and `redo` this same job's finished one."""
     started = time.monotonic()
     target = store.real(target)
+    _require_usable(target)
     layout = Layout.of(result)
     wanted = {
         "hyetos_format": FORMAT_VERSION,
@@ -126,15 +156,22 @@ def write_result(
         "hyetos_layout": digest(sorted(layout.chunks.items())),
         "hyetos_blocks": len(layout.blocks),
     }
+
+    def start() -> Cluster:
+        if cluster.wanted(origin.nbytes + result.nbytes, len(result.__dask_graph__() or ())):
+            cluster.start()
+        cluster.check(origin.files, [target.with_suffix_added(LOCK)])
+        return cluster
+
     count = 0
     with exclusive(target) as confirm_hold:
+        if not overwrite:
+            _recognize(target, wanted, layout, start)
         place, state = _choose_place(target, wanted, overwrite, redo)
         if state == FINISHED:
             log.info("%s already holds this job's result", place)
         else:
-            if cluster.wanted(origin.nbytes + result.nbytes, len(result.__dask_graph__() or ())):
-                cluster.start()
-            cluster.check(origin.files, [target.with_suffix_added(LOCK)])
+            start()
             try:
                 if state is None:
                     store.create(place, *layout.template(), wanted)
@@ -148,9 +185,15 @@ def write_result(
             confirm_hold()
             store.finish(place, digest(wanted["hyetos_task"], wanted["hyetos_options"], origin.fingerprint, checksums))
         if place != target:
+            store.require_ours(target)  # files may have been put there while the job ran
             store.replace(target, place)
         store.tidy(target)
     return Written(str(target), wanted["hyetos_task"], wanted["hyetos_blocks"], count, time.monotonic() - started)
+
+
+def _told(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Attributes that belong to the values, such as units."""
+    return {key: value for key, value in attrs.items() if not str(key).startswith("hyetos_")}
 
 
 def write(
@@ -173,11 +216,14 @@ def write(
         result = result.to_dataset(name=result.name or "data")
     if not isinstance(result, xr.Dataset):
         raise InputError(f"write takes a Dataset or DataArray, not {type(result).__name__}")
+    if any(key in variable.attrs for variable in result.variables.values() for key in PACKING):
+        result = xr.decode_cf(result, decode_times=False, decode_timedelta=False, decode_coords=False)
     result = result.copy()
     for key in ("hyetos_state", "hyetos_checksum", "hyetos_source"):
         result.attrs.pop(key, None)  # those of a store that the result was read from
-    contents = {str(name): (array.dims, array.data) for name, array in result.variables.items()}
+    contents = {str(name): (array.dims, array.data, _told(array.attrs)) for name, array in result.variables.items()}
+    mark = BY_SCRIPT + tokenize(contents, sorted(map(str, result.coords)), _told(result.attrs))
     with Cluster(workers, scheduler, wait) as cluster:
         target = Location.of(store, storage_options)
-        origin = Origin(tokenize(contents), footprint(result)[0])
+        origin = Origin(mark, footprint(result)[0])
         return write_result(result, target, origin, cluster, overwrite=overwrite, redo=overwrite)

@@ -1,0 +1,58 @@
+"""What one release wrote stays readable and finished in the next, which has more options and variables."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import hyetos
+from hyetos.data.hints import Hints
+from hyetos.data.locations import Location, digest
+from hyetos.runner import store as stores
+from hyetos.tasks import options_of
+from support import rain
+
+
+def test_the_stores_of_release_0_1_open_and_count_as_finished(cli, tmp_path):
+    """The archive holds a job file, its input, and what that release made of them. It is never to be remade."""
+    shutil.unpack_archive(Path(__file__).with_name("release_0.1.zip"), tmp_path)
+    steps = json.loads(cli("run", "job.yaml", "--json").out)["steps"]
+    assert [step["blocks_written"] for step in steps] == [0, 0, 0]
+    assert "status of gev: 2 ok" in cli("status", "levels.zarr").out
+    cli("report", "levels.zarr")
+    cli("export", "levels.zarr", "levels.csv")
+    fitted = hyetos.open_result("levels.zarr")
+    level = float(fitted["return_level"].sel(model="gev", return_period=50)[0])
+    found = hyetos.extremes.return_period(fitted, amounts=[level])["return_period"].sel(model="gev", station="S0")
+    np.testing.assert_allclose(found, 50, rtol=1e-6)
+
+
+def test_an_option_younger_than_the_store_had_its_default(tmp_path):
+    store, pr = tmp_path / "a.zarr", rain(2)
+    hyetos.write(hyetos.extremes.fit(pr), store)
+    options = json.loads(hyetos.open_result(store).attrs["hyetos_options"])
+    del options["seed"], options["models"]
+    stores.update(Location.of(store), hyetos_options=json.dumps(options))
+    assert options_of(hyetos.open_result(store), "extremes.fit")["models"] == ["mev", "gev"]
+    assert hyetos.write(hyetos.extremes.fit(pr), store).blocks_written == 0
+    with pytest.raises(hyetos.InputError, match="its seed is 0, not 1"):
+        hyetos.write(hyetos.extremes.fit(pr, seed=1), store)
+
+
+def test_a_new_reading_hint_changes_no_digest():
+    later = type("Hints", (Hints,), {"__annotations__": {"added": int}, "added": 1, "__module__": __name__})
+    assert digest(later(units="mm")) == digest(Hints(units="mm")) != digest(Hints(units="in"))
+
+
+def test_a_result_that_an_earlier_release_knew_by_another_fingerprint_is_known_by_its_values(tmp_path):
+    store, pr = tmp_path / "a.zarr", rain(4)
+    hyetos.write(hyetos.extremes.fit(pr.chunk(station=2)).drop_vars("years_used"), store)
+    stores.update(Location.of(store), hyetos_version="0.0.1", hyetos_fingerprint="script-other")
+    last_changed = pr * xr.DataArray([1, 1, 1, 2], dims="station")
+    for other in (last_changed.assign_attrs(units="mm"), pr[:3], pr.assign_coords(station=list("abcd"))):
+        with pytest.raises(hyetos.InputError, match="its input"):
+            hyetos.write(hyetos.extremes.fit(other.chunk(station=2)), store)
+    assert hyetos.write(hyetos.extremes.fit(pr.chunk(station=1)), store).blocks_written == 0
