@@ -66,3 +66,24 @@ def test_the_printed_table_keeps_each_interval_beside_its_level(cli):
         "{:.1f} ({:.1f} to {:.1f})".format(*(first[f"return_level{end}"].item() for end in ("", "_lower", "_upper")))
         in out
     )
+
+
+def test_csv_holds_the_data_and_not_the_product_of_all_dimensions(cli):
+    sizes = {"a": 200, "b": 150, "c": 100}
+    hyetos.write(xr.Dataset({f"on_{dim}": (dim, np.ones(n)) for dim, n in sizes.items()} | {"total": 1}), "a.zarr")
+    table = pd.read_csv(hyetos.report.export("a.zarr", "a.csv"))
+    assert (len(table), set(table)) == (200, {"a", "on_a", "total"})
+    assert "3,000,000 rows" in cli("export", "a.zarr", "b.csv", "--variables", "on_a, on_b,on_c", status=2).err
+    assert pd.read_csv(hyetos.report.export("a.zarr", "b.csv", variables="total")).to_dict("list") == {"total": [1]}
+
+
+def test_csv_holds_the_fields_of_a_task_whose_table_only_tells_how_it_went(tmp_path):
+    kriged = xr.Dataset({"status": 1, "misfit": 0.5, "u": ("point", [3.0, 4.0])}, attrs={"hyetos_task": "wind.krige"})
+    hyetos.write(kriged, tmp_path / "a.zarr")
+    assert pd.read_csv(hyetos.report.export(tmp_path / "a.zarr", tmp_path / "a.csv"))["u"].tolist() == [3, 4]
+
+
+def test_a_result_cut_down_by_a_script_gets_a_page_that_says_what_is_left_out(tmp_path):
+    hyetos.write(hyetos.extremes.fit(rain(2)).sel(model="mev"), tmp_path / "a.zarr")
+    hyetos.report.html(tmp_path / "a.zarr")
+    assert all(text in (tmp_path / "a.html").read_text() for text in ("Not drawn", "Provenance"))

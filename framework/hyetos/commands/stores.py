@@ -52,5 +52,4 @@ def report(store: str, output: str | None, stations: str | None, bbox: str | Non
 @click.option("--overwrite", is_flag=True, help="Replace FILE if it exists.")
 def export(store: str, file: str, variables: str | None, overwrite: bool) -> None:
     """Write the result in STORE to FILE, which ends in .csv or .nc."""
-    names = variables.split(",") if variables else None
-    click.echo(f"wrote {hyetos.report.export(store, file, variables=names, overwrite=overwrite)}")
+    click.echo(f"wrote {hyetos.report.export(store, file, variables=variables, overwrite=overwrite)}")

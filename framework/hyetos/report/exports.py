@@ -1,6 +1,7 @@
 """A result as CSV or NetCDF."""
 
 import itertools
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,11 +12,12 @@ import xarray as xr
 from hyetos.data.chunks import block_shape
 from hyetos.data.locations import Location, PathLike
 from hyetos.data.results import open_result
-from hyetos.errors import InputError, suggest
+from hyetos.errors import InputError, listed, suggest
 from hyetos.report.destinations import whole_file
 from hyetos.report.summary import headline, in_words, row_dims
 
 _BYTES_PER_ROW = 200
+_FEW_ROWS, _MOST_REPEATS = 10**6, 100
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
@@ -24,8 +26,24 @@ def _as_text(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
+def _main_variables(result: xr.Dataset) -> list[str]:
+    """The task's headline, unless that only says how the run went. Else the data, and what fits in their rows."""
+    names = headline(result)[0]
+    if (names and names[0] != "status") or not result.data_vars:
+        return names
+    main = result["pr"] if "pr" in result else max(result.values(), key=lambda array: array.size)
+    return [str(name) for name, array in result.items() if set(array.dims) <= set(main.dims)]
+
+
 def _write_csv(data: xr.Dataset, path: str) -> None:
-    dims = row_dims(data) or ["row"]
+    rows = math.prod(data.sizes.values())
+    if rows > max(_FEW_ROWS, _MOST_REPEATS * max(array.size for array in data.values())):
+        raise InputError(
+            f"{listed(data)} have different dimensions, and would make {rows:,} rows together; "
+            "name fewer with --variables, or export to .nc"
+        )
+    labels = row_dims(data)
+    dims = labels or ["row"]
     data = data if data.dims else data.expand_dims("row")
     data = data.assign_coords({dim: np.arange(data.sizes[dim]) for dim in dims if dim not in data.coords})
     block = block_shape({dim: data.sizes[dim] for dim in dims}, {}, _BYTES_PER_ROW)
@@ -35,11 +53,16 @@ def _write_csv(data: xr.Dataset, path: str) -> None:
             table = (
                 part.assign({name: in_words(array) for name, array in part.items()}).to_dataframe(dims).reset_index()
             )
-            table = table[[*dims, *(name for name in part.coords if name not in dims), *part.data_vars]]
+            table = table[[*labels, *(name for name in part.coords if name not in dims), *part.data_vars]]
             for column in table:
                 if table[column].dtype.kind in "OT":
                     table[column] = table[column].map(_as_text)
             table.rename(columns=_as_text).to_csv(stream, index=False, header=not any(corner), lineterminator="\n")
+
+
+def _fits_netcdf(attribute: Any) -> bool:
+    items = attribute if isinstance(attribute, list) else [attribute]
+    return not any(isinstance(item, bool | dict | list | None) for item in items)
 
 
 def _write_netcdf(data: xr.Dataset, path: str) -> None:
@@ -52,7 +75,7 @@ def _write_netcdf(data: xr.Dataset, path: str) -> None:
         if "flag_values" in variable.attrs:
             variable.attrs["flag_values"] = np.array(variable.attrs["flag_values"], variable.dtype)
     for attrs in (data.attrs, *(variable.attrs for variable in data.variables.values())):
-        attrs.update({key: str(value) for key, value in attrs.items() if isinstance(value, bool | dict | None)})
+        attrs.update({key: str(value) for key, value in attrs.items() if not _fits_netcdf(value)})
     data.to_netcdf(path, engine="netcdf4", compute=False).compute(scheduler="synchronous")
 
 
@@ -60,7 +83,7 @@ def export(
     store: PathLike,
     file: PathLike,
     *,
-    variables: Sequence[str] | None = None,
+    variables: Sequence[str] | str | None = None,
     overwrite: bool = False,
     storage_options: Mapping[str, Any] | None = None,
 ) -> str:
@@ -74,7 +97,11 @@ def export(
     if write is None:
         raise InputError(f"cannot tell the format of {target}; end its name in .csv or .nc")
     result = open_result(store, storage_options=storage_options)
-    names = list(variables or (headline(result)[0] if write is _write_csv else ()) or result.data_vars)
+    if isinstance(variables, str):
+        variables = [name.strip() for name in variables.split(",")]
+    names = list(variables or (_main_variables(result) if write is _write_csv else result.data_vars))
+    if not names:
+        raise InputError(f"{Location.of(store)} holds no variables, so there is nothing to export")
     for name in names:
         if name not in result.data_vars:
             raise InputError(f"the result has no variable {name!r}; {suggest(name, result.data_vars)}")

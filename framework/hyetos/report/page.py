@@ -13,7 +13,7 @@ import xarray as xr
 
 from hyetos._families import FAMILIES
 from hyetos.data.locations import Location, PathLike
-from hyetos.data.results import open_result
+from hyetos.data.results import BY_SCRIPT, open_result
 from hyetos.data.selection import Selection, select
 from hyetos.report.destinations import whole_file
 from hyetos.report.summary import cell_text, flag_counts, headline_table, plain_text
@@ -45,7 +45,7 @@ def _provenance(result: xr.Dataset) -> Iterator[tuple[str, str]]:
     yield "input fingerprint", attrs["hyetos_fingerprint"]
 
 
-def _sections(result: xr.Dataset) -> Iterator["Section"]:
+def _task_sections(result: xr.Dataset) -> Iterator["Section"]:
     from hyetos.report.sections import Section
 
     task = result.attrs["hyetos_task"]
@@ -55,6 +55,21 @@ def _sections(result: xr.Dataset) -> Iterator["Section"]:
     caption, table = headline_table(result, most_rows=300)
     if not table.empty:
         yield Section("Table", caption[0].upper() + caption[1:] + ". hyetos export writes every row.", table=table)
+
+
+def _sections(result: xr.Dataset) -> Iterator["Section"]:
+    from hyetos.report.sections import Section
+
+    try:
+        yield from _task_sections(result)
+    except (LookupError, ValueError, TypeError):
+        if not result.attrs["hyetos_fingerprint"].startswith(BY_SCRIPT):
+            raise
+        warning = (
+            "Plots or tables are left out: they need the variables and dimensions that the task gave. "
+            "Write the whole result, or select with lists, as in sel(model=['mev'])."
+        )
+        yield Section("Not drawn", warning=warning)
     counts = [(label, meaning, f"{n:,}") for label, part in flag_counts(result).items() for meaning, n in part.items()]
     if counts:
         yield Section("Status counts", table=pd.DataFrame(counts, columns=["flag", "outcome", "count"]))
