@@ -168,8 +168,11 @@ def _wind(component: xr.DataArray, what: str) -> xr.DataArray:
     return (component if factor == 1 else component * factor).drop_attrs(deep=False).assign_attrs(attrs)
 
 
-def canonical(data: xr.Dataset, hints: Hints, what: str, record: dict[str, Any]) -> xr.Dataset:
-    """`record` is that of the reading so far; it gains what is found here."""
+def canonical(data: xr.Dataset, hints: Hints, what: str, record: dict[str, Any], cut: object) -> xr.Dataset:
+    """`record` is that of the reading so far; it gains what is found here.
+
+    `cut` tells which part of the source this is: on a shared scheduler, two parts must not have one name.
+    """
     if "pr" not in data:
         if len(data) != 2:
             raise InputError(f"{what} has only one component of the wind; name the files of both")
@@ -183,7 +186,9 @@ def canonical(data: xr.Dataset, hints: Hints, what: str, record: dict[str, Any])
         if record.get("running_totals"):
             data = xr.Dataset({name: _per_step(a, hints, what) if name == "pr" else a for name, a in data.items()})
         record["notes"] += _partial_steps(data["pr"], hints, what)
-        data = xr.Dataset({name: _rain(data[name], hints, what, f"{record['fingerprint']}{name}") for name in data})
+        data = xr.Dataset(
+            {name: _rain(data[name], hints, what, f"{record['fingerprint']}{cut!r}{name}") for name in data}
+        )
     text = {
         name: coord.str.decode("utf-8", "replace").str.strip()
         for name, coord in data.coords.items()

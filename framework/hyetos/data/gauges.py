@@ -213,7 +213,9 @@ def record_of(files: Sequence[GaugeFile]) -> dict[str, Any]:
 
 
 def open_tables(locations: Sequence[Location], hints: Hints) -> tuple[xr.Dataset, dict[str, Any]]:
-    hints_json = hints.model_dump_json(include=set(Hints.model_fields) - {"parameters", "station_list"})
+    hints_json = hints.model_dump_json(
+        include=set(Hints.model_fields) - {"parameters", "station_list"}, exclude_defaults=True
+    )
     outcomes = chunks.map_files(partial(_scan, hints_json), locations)
     scans = [outcome for outcome in outcomes if isinstance(outcome, _Scan)]
     errors = [outcome for outcome in outcomes if isinstance(outcome, InputError)]

@@ -18,6 +18,7 @@ from hyetos.data.locations import ZARR_ROOTS, Location, digest, files_under, fin
 from hyetos.data.results import require_finished
 from hyetos.data.units import parse_rain_units
 from hyetos.errors import InputError
+from hyetos.secrets import redact
 
 _MOST_LISTED_CHUNKS = 200_000  # listing a public archive's millions of objects would take longer than the job
 
@@ -210,8 +211,12 @@ def identify(location: Location, kind: str, used: xr.Dataset) -> str:
     if kind != "zarr":
         return fingerprint_of([location])
     files = {root: root.fs.info(root.path) for root in map(location.__truediv__, ZARR_ROOTS) if root.exists()}
+    listed_all = True
     for array in (used[name] for name in used.variables):
         count = array.size / max(math.prod(native_chunks(array).values()), 1)
         if count <= _MOST_LISTED_CHUNKS and not location.url.startswith("http"):
             files |= files_under(location / str(array.name))
-    return fingerprint(files)
+        else:
+            listed_all = False
+    # The members of an ensemble may have the same metadata.
+    return fingerprint(files) if listed_all else digest(fingerprint(files), redact(location.url))

@@ -155,7 +155,7 @@ def open_source(
         record["files"] = len(locations)
     given = json.loads(redact(reading.model_dump_json(exclude_defaults=True, exclude={"station_list"})))
     record["fingerprint"] = digest(record["fingerprint"], given)
-    data = select({"data": canonical.canonical(data, reading, names[0], record)}, reading)["data"]
+    data = select({"data": canonical.canonical(data, reading, names[0], record, early)}, reading)["data"]
     _tell(record, names[0])
     attrs = {"hyetos_source": json.dumps({"source": names[:_MOST_NAMED], **record, "hints": given}, default=str)}
     return xr.Dataset({name: array.assign_attrs(attrs) for name, array in data.items()}, attrs=attrs)
