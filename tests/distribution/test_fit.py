@@ -100,7 +100,7 @@ def test_bad_series_get_a_status_and_leave_the_others_alone():
     fitted = fit(pr, by="all")
     expected = ["ok", "constant", "all_dry", "no_data", "too_little_data", "too_little_data", "ok"]
     assert words(fitted["status"]) == [expected] * 2
-    assert fitted[["nmae", "aic", "moncho_w"]].isel(station=slice(1, 6)).to_array().isnull().all()
+    assert fitted[["nmae", "aic", "moncho_w"]].isel(station=slice(1, 6)).to_dataarray().isnull().all()
     assert set(words(fitted["best_model"][1:6])) == {"none"}
     assert (int(fitted["negative_amounts"][6]), int(fitted["valid_days"][6])) == (1, pr.sizes["time"] - 1)
     assert_same_bits(fitted.isel(station=0), fit(pr[0], by="all"))
@@ -113,7 +113,7 @@ def test_a_fit_that_does_not_converge_says_so(gauge, monkeypatch):
     monkeypatch.setitem(estimation.ESTIMATORS, "ls", replace(estimation.ESTIMATORS["ls"], tolerance=-1.0))
     fitted = fit(gauge, by="all")
     assert words(fitted["status"]) == ["not_converged"] * 2
-    assert fitted[["nmae", "aic", "moncho_w"]].to_array().isnull().all()
+    assert fitted[["nmae", "aic", "moncho_w"]].to_dataarray().isnull().all()
 
 
 @pytest.mark.parametrize("resolution", [0.1, 0.254, 1.0, None])

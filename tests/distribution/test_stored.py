@@ -39,7 +39,7 @@ def test_evaluate_follows_equation_6(fitted):
 def test_a_month_without_a_fit_has_no_numbers(fitted):
     where = {"station": "S2", "month": 7}
     for result in (evaluate(fitted, amounts=[0, 1], probabilities=[0, 0.9]), sample(fitted, size=5)):
-        assert result.drop_vars(["status", "tail"]).sel(where).to_array().isnull().all()
+        assert result.drop_vars(["status", "tail"]).sel(where).to_dataarray().isnull().all()
         assert words(result["status"].sel(where)) == ["all_dry"] * 2
 
 

@@ -93,7 +93,7 @@ def test_exact_distances_lie_within_the_noise_of_the_simulation(fitted, gamma):
         forecast, rain = Simulation(model.squeeze()).pairs(gamma, random)
         rain = rain[forecast > x0]
         drawn.append([stats.wasserstein_distance(rain, observed), stats.ks_2samp(rain, observed, method="asymp")[0]])
-    exact = model[["mallows_1d_curve", "ks_curve"]].sel(trial_gamma=gamma).to_array().values.ravel()
+    exact = model[["mallows_1d_curve", "ks_curve"]].sel(trial_gamma=gamma).to_dataarray().values.ravel()
     assert (np.abs(exact - np.mean(drawn, axis=0)) < 1.5 * np.std(drawn, axis=0)).all()
 
 
