@@ -100,6 +100,11 @@ class Task:
             self.check(checked)
         return checked
 
+    def selection(self, options: Options) -> Selection:
+        """What is cut from every input: the options of `Selection`, except those that the function takes itself."""
+        shared = Selection.model_fields.keys() - self.parameters.keys()
+        return Selection.model_construct(**{name: getattr(options, name, None) for name in shared})
+
     def __call__(self, inputs: Mapping[str, Any], options: Mapping[str, Any]) -> xr.Dataset:
         checked = self.checked(options)
         inputs = dict(inputs)
@@ -117,7 +122,8 @@ class Task:
             if isinstance(data, xr.DataArray | xr.Dataset)
         }
         if isinstance(checked, Selection):
-            inputs |= select({name: inputs[name] for name in sources if self.inputs[name].selectable}, checked)
+            selectable = {name: inputs[name] for name in sources if self.inputs[name].selectable}
+            inputs |= select(selectable, self.selection(checked))
         result = self.function(**inputs, **{name: value for name, value in checked if name in self.parameters})
         return result.assign_attrs(
             Conventions="CF-1.11",
@@ -153,7 +159,7 @@ def task(
             options = {key: value for key, value in kwargs.items() if key not in inputs}
             return record(signature.bind_partial(*args, **inputs).arguments, options)
 
-        shared = Selection.model_fields if record.selects else {}
+        shared = [key for key in Selection.model_fields if record.selects and key not in signature.parameters]
         extra = [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None) for key in shared]
         call.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *extra])  # type: ignore[attr-defined]
         return call

@@ -55,3 +55,12 @@ def test_the_demo_comes_near_the_truth(tmp_path):
     errors = table[["fitted", "model", "corrected"]].div(table["truth"], axis=0).sub(1).abs().mean()
     assert errors["fitted"] < 0.04
     assert errors["corrected"] < 0.1 < 0.4 < errors["model"]
+
+
+def test_period_picks_the_years_to_correct_and_not_those_to_learn_from(cli):
+    source, observed = rain(2, years=8, seed=1), rain(2, years=5)
+    source.to_netcdf("model.nc")
+    observed.to_netcdf("gauges.nc")
+    cli("distribution", "correct", "model.nc", "--observed", "gauges.nc", "--period", "1985,1988", "-o", "late.zarr")
+    whole = hyetos.distribution.correct(source, observed)["pr"].sel(time=slice("1985", None))
+    np.testing.assert_array_equal(hyetos.open_result("late.zarr")["pr"], whole)

@@ -187,7 +187,11 @@ def test_misuse_is_explained():
         (lambda: correct(source, observed.rename(station="site")), "same names"),
         (lambda: correct(source, observed[:1]), "lacks station S1"),
         (lambda: correct(source, observed, training_period=(1985, 1986)), "does not suit observed"),
-        (lambda: correct(source, observed, training_period=(1981, 1983), period=(1983, 1986)), "beyond period"),
+        (
+            lambda: train_correction(source, observed, training_period=(1981, 1983), period=(1983, 1986)),
+            "beyond period",
+        ),
+        (lambda: correct(source, observed, period=(1984, 1982)), "ends before it starts"),
     ]:
         with pytest.raises(InputError, match=message):
             call()

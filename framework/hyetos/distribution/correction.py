@@ -12,6 +12,7 @@ from pydantic import Field
 
 from hyetos.data import calendars
 from hyetos.data.rain import RAIN_ATTRS, as_rain
+from hyetos.data.selection import Selection, select
 from hyetos.data.series import Output, flag_attrs, map_series, series_index
 from hyetos.distribution.fitting import NEGATIVES, Arrays, DryBelow, Seed, count_negatives, require_step
 from hyetos.distribution.groups import By, Groups, members
@@ -157,6 +158,10 @@ def correct(
         xr.Dataset | None, Input("result", "A result of distribution.train_correction, in place of observed.")
     ] = None,
     *,
+    period: Annotated[
+        tuple[str, str] | None,
+        Field(description="First and last year, month or day to correct. It does not limit the training."),
+    ] = None,
     preserve_change: Annotated[
         bool, Field(description="Keep the source's relative change of each quantile since the training period.")
     ] = False,
@@ -179,6 +184,7 @@ def correct(
     pr = as_rain(pr)
     options = {"by": by, "model": model, "training_period": training_period, "dry_below": dry_below}
     correction = _correction_for(pr, observed, historical, correction, options)
+    pr = select({"pr": pr}, Selection(period=period))["pr"]
     trained, groups, index = options_of(correction, _TRAINING), Groups.of(correction), pr.indexes["time"]
     require_step(pr, correction.attrs["time_step"], "the correction is for")
     correction = matched(correction, pr, "the correction", _OWN_DIMS)

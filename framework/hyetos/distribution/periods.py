@@ -21,6 +21,11 @@ def check_training_period(options: Any) -> None:
         Selection.checked({"period": options.training_period}, where="training_period")
     except InputError as error:
         raise InputError(str(error).replace(": period ", " ")) from None
+
+
+def check_training_within_period(options: Any) -> None:
+    """For tasks whose `period` cuts what they learn from."""
+    check_training_period(options)
     if options.period and options.training_period:
         kept, wanted = (
             (calendars.span_of(first, None)[0], calendars.span_of(last, None)[1])
@@ -28,8 +33,7 @@ def check_training_period(options: Any) -> None:
         )
         if wanted[0] < kept[0] or wanted[1] > kept[1]:
             raise InputError(
-                "training_period reaches beyond period, which cuts every input; widen period, or train first "
-                "(train_correction or fit) and apply that result with period alone"
+                "training_period reaches beyond period, which cuts every input; widen period, or leave it out"
             )
 
 

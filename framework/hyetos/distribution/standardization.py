@@ -15,7 +15,7 @@ from hyetos.distribution.classes import NEARLY
 from hyetos.distribution.fitting import Arrays, fit, require_step
 from hyetos.distribution.groups import By, Groups
 from hyetos.distribution.models import MODELS, Name
-from hyetos.distribution.periods import TrainingPeriod, check_training_period, within
+from hyetos.distribution.periods import TrainingPeriod, check_training_within_period, within
 from hyetos.distribution.stored import FLAGS, amounts_at, chosen_model, exceedance, matched, parameter_names, stacked
 from hyetos.errors import InputError
 from hyetos.kernels.types import Floats, Ints
@@ -62,7 +62,7 @@ def _converted(
     return result.assign_attrs(grouped_by=groups.by, time_step=step, calendar=fitted.attrs["calendar"])
 
 
-@task("distribution.standardize", check=check_training_period)
+@task("distribution.standardize", check=check_training_within_period)
 def standardize(
     pr: Annotated[xr.DataArray, Input("rain", "The rain to express as return periods.")],
     fitted: Annotated[

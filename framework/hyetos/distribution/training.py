@@ -14,7 +14,14 @@ from hyetos.data.series import Output, flag_attrs, map_series
 from hyetos.distribution.fitting import Arrays, DryBelow, require_step, time_step
 from hyetos.distribution.groups import By, Groups, members
 from hyetos.distribution.models import Name
-from hyetos.distribution.periods import TrainingPeriod, check_training_period, in_common, month_span, month_text, within
+from hyetos.distribution.periods import (
+    TrainingPeriod,
+    check_training_within_period,
+    in_common,
+    month_span,
+    month_text,
+    within,
+)
 from hyetos.distribution.quantiles import TAIL_DAYS, Sample, Table
 from hyetos.distribution.records import Records
 from hyetos.distribution.stored import matched
@@ -92,7 +99,7 @@ def _train_series(
     return groups.shaped(result) | {"observed_quantile": whole_year_quantiles(observed), "negative_amounts": negatives}
 
 
-@task("distribution.train_correction", headline=("status", "observed_days"), check=check_training_period)
+@task("distribution.train_correction", headline=("status", "observed_days"), check=check_training_within_period)
 def train_correction(
     pr: Annotated[xr.DataArray, Input("rain", "The model's or radar's rain, for the observed years at least.")],
     observed: Annotated[xr.DataArray, Input("rain", "Observed rain at the same places, in any calendar.")],

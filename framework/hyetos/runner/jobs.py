@@ -15,7 +15,6 @@ from hyetos.data.chunks import MANY_FILES, ON_CLUSTER
 from hyetos.data.inputs import as_kind, open_input
 from hyetos.data.locations import Location, PathLike, digest, expand
 from hyetos.data.results import UNFINISHED
-from hyetos.data.selection import Selection
 from hyetos.errors import InputError
 from hyetos.runner.cluster import SMALL_BYTES, WAIT_SECONDS, Cluster
 from hyetos.runner.jobfile import Step, read_job
@@ -54,8 +53,7 @@ def check_sources(steps: Sequence[Step]) -> list[Location]:
 def build(step: Step, unwritten: Mapping[str, xr.Dataset] | None = None) -> Built:
     """`unwritten` stands in for stores that earlier steps would write."""
     inputs: dict[str, Any] = {}
-    options = step.task.checked(step.options)
-    early = Selection.model_construct(**{key: getattr(options, key, None) for key in Selection.model_fields})
+    early = step.task.selection(step.task.checked(step.options))
     for name, given in step.inputs.items():
         mark = step.task.inputs[name]
         if unwritten and given.sources[0] in unwritten:
