@@ -16,11 +16,33 @@ from hyetos.tasks import options_of
 from support import rain
 
 
-def test_the_stores_of_release_0_1_open_and_count_as_finished(cli, tmp_path):
-    """The archive holds a job file, its input, and what that release made of them. It is never to be remade."""
+@pytest.fixture
+def release_0_1(tmp_path):
+    """A job file, its input, and what that release made of them. The archive is never to be remade."""
     shutil.unpack_archive(Path(__file__).with_name("release_0.1.zip"), tmp_path)
+    return {store.stem: hyetos.open_result(store) for store in tmp_path.glob("*.zarr")}
+
+
+def test_the_models_of_release_0_1_can_be_applied(release_0_1, tmp_path):
+    stores, source = release_0_1, hyetos.open_dataset(tmp_path / "model.nc")["pr"]
+    pr = stores["rain"]["pr"].compute()
+    np.testing.assert_allclose(hyetos.distribution.destandardize(stores["periods"])["pr"], pr, rtol=1e-4)
+    chances = hyetos.distribution.evaluate(stores["laws"], amounts=[5])["exceedance"]
+    assert abs(chances - (pr >= 5).mean("time")).max() < 0.01
+    corrected = hyetos.distribution.correct(source, correction=stores["correction"])["pr"]
+    np.testing.assert_allclose(corrected.mean("time"), pr.mean("time"), rtol=0.02)
+    members = hyetos.forecast.ensemble(stores["calibration"], source, members=20)["pr"]
+    np.testing.assert_allclose(members.mean(["member", "time"]), pr.mean("time"), rtol=0.1)
+    parts = hyetos.wind.krige(stores["wind"], stores["potentials"])
+    assert np.isfinite(parts["psi"]).all()
+    assert hyetos.moisture.tails(stores["summary"]).compute().sizes["model"] == 3
+
+
+def test_the_stores_of_release_0_1_open_and_count_as_finished(cli, release_0_1):
+    for result in release_0_1.values():
+        assert set(result.compute().variables) == set(result.attrs["hyetos_variables"])
     steps = json.loads(cli("run", "job.yaml", "--json").out)["steps"]
-    assert [step["blocks_written"] for step in steps] == [0, 0, 0]
+    assert [step["blocks_written"] for step in steps] == [0] * 10
     assert "status of gev: 2 ok" in cli("status", "levels.zarr").out
     cli("report", "levels.zarr")
     cli("export", "levels.zarr", "levels.csv")
