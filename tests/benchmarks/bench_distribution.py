@@ -2,9 +2,10 @@
 
 import math
 import warnings
+from functools import partial
 
 import numpy as np
-from measure import cpu_seconds, show, show_speedup
+from measure import cpu_seconds, in_turns, show, show_speedup
 from scipy import optimize
 
 import hyetos
@@ -43,14 +44,14 @@ def scipy_fit(record, solver):
 def fits(pr, label):
     months = pr["time"].dt.month.values
     for by, parts in (("month", [months == month for month in range(1, 13)]), ("all", [months > 0])):
-        fitted = hyetos.distribution.fit(pr, models=["moncho"], by=by)
-        ours = cpu_seconds(lambda by=by: hyetos.distribution.fit(pr, models=["moncho"], by=by))
-        ours /= int((fitted["status"] == 1).sum())
+        fit = partial(hyetos.distribution.fit, pr, models=["moncho"], by=by)
+        count = int((fit()["status"] == 1).sum())
         records = [series[part] for series in pr.values[:: 10 if by == "month" else 2] for part in parts]
         records = [record for record in records if (record > 0).sum() >= 30]
         for solver in ("least_squares", "minimize"):
-            theirs = cpu_seconds(lambda s=solver, r=records: [scipy_fit(each, s) for each in r], 1) / len(records)
-            show_speedup(f"four-parameter fit, {label}, by {by}", ours, theirs, solver, at_least=100)
+            ours, theirs = in_turns(fit, lambda s=solver, r=records: [scipy_fit(each, s) for each in r], 3)
+            name = f"four-parameter fit, {label}, by {by}"
+            show_speedup(name, ours / count, theirs / len(records), solver, at_least=100)
 
 
 def corrections(series=200):
@@ -59,8 +60,11 @@ def corrections(series=200):
     both.values[:] = both.values**0.8 + np.random.default_rng(2).exponential(0.3, both.shape)
     historical, future = both.sel(time=slice(None, "2010")), both.sel(time=slice("2011", None))
     for by, group in (("month", "time.month"), ("all", "time")):
-        ours = cpu_seconds(lambda by=by: hyetos.distribution.correct(future, observed, historical, by=by))
-        theirs = cpu_seconds(lambda group=group: xsdba_mapping(future, observed, historical, group=group).values, 1)
+        ours, theirs = in_turns(
+            partial(hyetos.distribution.correct, future, observed, historical, by=by),
+            lambda group=group: xsdba_mapping(future, observed, historical, group=group).values,
+            3,
+        )
         show_speedup(f"correction of 30 years by {by}, train and apply", ours / series, theirs / series, "xsdba", 5)
 
 

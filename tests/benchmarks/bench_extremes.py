@@ -1,10 +1,11 @@
 """CPU time a series: 2,000 series of 40 years in memory, 8 return periods, one core."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from lmoments3 import distr
-from measure import cpu_seconds, show, show_speedup
+from measure import cpu_seconds, in_turns, show, show_speedup
 from scipy import stats
 
 import hyetos
@@ -35,15 +36,20 @@ def main():
     warnings.simplefilter("ignore")
     pr = rain(2000, years=40)
     tables = [complete_years(series) for series in pr[:20]]
-    mevpy = cpu_seconds(lambda: [mevpy_levels(table, PERIODS) for table in tables]) / len(tables)
-    show_speedup("plain MEV", each(pr, **PLAIN), mevpy, "mevpy", at_least=200)
-    show_speedup("default MEV", each(pr, models=["mev"]), mevpy, "mevpy")
-    scipy = cpu_seconds(lambda: scipy_levels(pr[:20])) / 20
-    show_speedup("GEV by likelihood", each(pr, models=["gev"], gev_estimator="ml"), scipy, "SciPy", at_least=300)
     maps = pr.astype("f4").T.copy(data=np.ascontiguousarray(pr.T, "f4"))
-    for label, layout, target in (("", pr, 10), (", float32 with time first", maps, None)):
-        xclim = cpu_seconds(lambda layout=layout: xclim_levels(layout)) / len(pr)
-        show_speedup(f"GEV by L-moments{label}", each(layout, models=["gev"]), xclim, "xclim", at_least=target)
+    mevpy = "mevpy", lambda: [mevpy_levels(table, PERIODS) for table in tables], len(tables)
+    scipy = "SciPy", partial(scipy_levels, pr[:20]), 20
+    gev = {"models": ["gev"]}
+    for label, layout, options, (name, peer, count), target in [
+        ("plain MEV", pr, PLAIN, mevpy, 200),
+        ("plain MEV, float32 with time first", maps, PLAIN, mevpy, 200),
+        ("default MEV", pr, {"models": ["mev"]}, mevpy, None),
+        ("GEV by likelihood", pr, gev | {"gev_estimator": "ml"}, scipy, 300),
+        ("GEV by L-moments", pr, gev, ("xclim", partial(xclim_levels, pr), len(pr)), 10),
+        ("GEV by L-moments, float32 with time first", maps, gev, ("xclim", partial(xclim_levels, maps), len(pr)), 10),
+    ]:
+        ours, theirs = in_turns(partial(hyetos.extremes.fit, layout, return_periods=PERIODS, **options), peer)
+        show_speedup(label, ours / len(pr), theirs / count, name, at_least=target)
     for label, options in {
         "default MEV": {"models": ["mev"]},
         "plain MEV": PLAIN,

@@ -1,11 +1,12 @@
 """Skill beside peers, the speed of conditional tuning, and the memory that a large grid needs."""
 
-import resource
+import re
 import subprocess
 import sys
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 
 import dask
 import dask.array as da
@@ -125,10 +126,9 @@ def train_grid(rows):
     with tempfile.TemporaryDirectory() as folder, dask.config.set(scheduler="synchronous"):
         fit(forecast, observed).to_zarr(f"{folder}/model.zarr", zarr_format=2)
         assert (xr.open_zarr(f"{folder}/model.zarr")["status"] == 1).all()
-    label, peak = (
-        f"{50 * rows:,} cells, {forecast.nbytes / 1e9:.1f} GB",
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-    )
+    label = f"{50 * rows:,} cells, {forecast.nbytes / 1e9:.1f} GB"
+    # Unlike ru_maxrss, this peak is not inherited from the parent process.
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
     show(f"{label}: peak memory", peak / 1e6, "GB", at_most=1.5, detail=f"{time.process_time() - start:.0f} s of CPU")
 
 

@@ -20,6 +20,12 @@ def cpu_seconds(function, repeats=3):
     return min(times)
 
 
+def in_turns(ours, theirs, rounds=5):
+    """The least CPU time of each. They take turns, because the speed of a shared machine drifts."""
+    times = [(cpu_seconds(ours, 2), cpu_seconds(theirs, 1)) for _ in range(rounds)]
+    return tuple(map(min, zip(*times, strict=True)))
+
+
 def show(label, value, unit="", *, at_least=None, at_most=None, detail=""):
     """One line, with the verdict where there is a target."""
     verdict = ""
