@@ -193,7 +193,7 @@ def test_duplicates_on_request(read, rule, value):
         ("date,rain_mm\n" + rows("{t:%F},{x}", RAIN.set_axis(pd.date_range("1990", periods=40, freq="MS"))), "monthly"),
         ("date,rain_mm\n", "no rows"),
         ("", "empty"),
-        (gzip.compress(PLAIN.encode())[:-20], "cut short"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-20], "cut short"),
         (bytes(range(256)) * 9, "no format"),
     ],
     ids=lambda value: str(value)[:24],
