@@ -32,7 +32,7 @@ def prepare(folder: Path) -> str:
     model = climate(seed=1).compute()
     drizzle = np.random.default_rng(2).exponential(0.3, model["pr"].shape)
     model["pr"].values[:] = model["pr"].values ** 0.8 + drizzle
-    model.drop_vars("station").to_zarr(folder / "drizzling_model.zarr", mode="w", zarr_format=2)
+    model.to_zarr(folder / "drizzling_model.zarr", mode="w", zarr_format=2)
     return _JOB
 
 

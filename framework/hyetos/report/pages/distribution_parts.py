@@ -20,7 +20,8 @@ def chosen_places(result: xr.Dataset, dims: Sequence[Hashable], most: int) -> li
     """Some places in memory, with their titles."""
     chosen = sample_places(result, dims, most)
     places = dask.compute(*(result.isel(index) for index in chosen))
-    return [(place_label(place, dims)[:44], place) for place in places]
+    numbers = [", ".join(f"{dim} {at}" for dim, at in index.items()) for index in chosen]
+    return [((place_label(place, dims) or number)[:44], place) for place, number in zip(places, numbers, strict=True)]
 
 
 def sample_note(shown: int, total: int) -> str:
