@@ -11,7 +11,7 @@ from hyetos.data.calendars import DAY, HOUR
 from hyetos.data.grids import native_chunks
 from hyetos.data.hints import PER_STEP, SINCE_START, Hints
 from hyetos.data.plausibility import doubts
-from hyetos.data.rain import as_rain, in_mm
+from hyetos.data.rain import as_rain, in_mm, lead_seconds
 from hyetos.data.units import factor_to, parse_rain_units
 from hyetos.errors import InputError
 
@@ -72,7 +72,7 @@ def _runs_along_lead(pr: xr.DataArray, mm: float, what: str) -> bool:
         steps = np.diff(series) * mm
         falls = steps[steps < -totals.CHANGE_MM]
         if falls.size and (falls.min() < -totals.PACKING_MM or -falls.sum() > steps[steps > 0].sum() / 20):
-            totals.refuse_running(series * mm, totals.lead_seconds(_window(pr, most)), what)
+            totals.refuse_running(series * mm, lead_seconds(_window(pr, most)), what)
             return False
         if (rises := max(int((steps > totals.CHANGE_MM).sum()), rises)) >= totals.ENOUGH_RISES:
             return True

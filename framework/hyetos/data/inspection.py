@@ -3,22 +3,16 @@
 import json
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from hyetos.data import calendars, places
 from hyetos.data.chunks import block_shape
 from hyetos.data.plausibility import RECORD_DAY_MM, YEAR, unit_doubt
-from hyetos.kernels.amounts import rejected
-from hyetos.kernels.types import Bools, Floats
+from hyetos.kernels.amounts import was_negative
 
 _MOST_BYTES = 2**30
 MOST_STATIONS = 30
-
-
-def _was_negative(block: Floats) -> Bools:
-    return np.asarray(block, np.float64).view(np.int64) == rejected().view(np.int64)
 
 
 def _affordable(pr: xr.DataArray) -> xr.DataArray:
@@ -74,7 +68,7 @@ def describe(data: xr.Dataset) -> tuple[dict[str, Any], pd.DataFrame]:
     pr = _affordable(data["pr"])
     if pr.size < data["pr"].size:
         facts["the figures below cover"] = f"the first {' x '.join(map(str, pr.shape))} values"
-    negative = xr.apply_ufunc(_was_negative, pr, dask="parallelized", output_dtypes=[bool])
+    negative = xr.apply_ufunc(was_negative, pr, dask="parallelized", output_dtypes=[bool])
     sums = xr.Dataset(
         {
             "valid": pr.count(),

@@ -7,7 +7,7 @@ from hyetos.data import calendars
 from hyetos.data.units import parse_rain_units, rain_factor
 from hyetos.errors import InputError, listed
 from hyetos.kernels.amounts import clean
-from hyetos.kernels.types import Floats
+from hyetos.kernels.types import Floats, Ints
 
 RAIN_ATTRS = {
     "standard_name": "lwe_thickness_of_precipitation_amount",
@@ -70,6 +70,10 @@ def lead_times(lead: xr.DataArray) -> xr.Variable:
             raise InputError(f"the lead time {lead.name!r} needs a unit: give it the attribute units='hours'") from None
         values = np.rint(values.astype(float) * unit).astype("timedelta64[s]")
     return xr.Variable(lead.dims, values.astype("timedelta64[ns]"), {"standard_name": "forecast_period"})
+
+
+def lead_seconds(data: xr.DataArray | xr.Dataset) -> Ints:
+    return data["lead"].values.astype("timedelta64[s]").astype(np.int64)
 
 
 def _sum_runs(block: Floats, axis: int, count: int) -> Floats:

@@ -28,6 +28,9 @@ class Output:
     dtype: DTypeLike = np.float64
 
 
+NEGATIVE_AMOUNTS = Output((), {"long_name": "clearly negative amounts, treated as gaps", "units": "1"}, np.int32)
+
+
 def flag_attrs(long_name: str, meanings: Sequence[str] = status.MEANINGS) -> dict[str, Any]:
     """CF attributes of an int8 flag. A run's summary and its report count every variable that has them."""
     return {
@@ -49,12 +52,11 @@ def _tile_reader(
     """A function that gives series `start:stop` of a block, contiguous and float64, and writable unless `read_only`."""
     core = block.shape[len(lead) :]
     rows = np.broadcast_to(block, lead + core).reshape(math.prod(lead), math.prod(core))
+    rows.flags.writeable = False
     if read_only and rows.dtype == np.float64 and rows.flags.c_contiguous and rows.flags.aligned:
-        rows.flags.writeable = False
         return lambda start, stop: rows[start:stop].reshape(stop - start, *core)
     tile = np.empty((size, rows.shape[1]))
     in_columns = rows.T.flags.c_contiguous and len(rows) > 1 and rows.dtype in (np.float32, np.float64)
-    rows.flags.writeable = False
 
     def read(start: int, stop: int) -> NDArray[Any]:
         if in_columns:

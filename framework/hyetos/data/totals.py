@@ -8,16 +8,13 @@ import xarray as xr
 from hyetos.data import calendars
 from hyetos.data.calendars import DAY, HOUR
 from hyetos.data.hints import PER_STEP, RESTART, SINCE_START
+from hyetos.data.rain import lead_seconds
 from hyetos.errors import InputError
 from hyetos.kernels.types import Floats, Ints
 
 ENOUGH_RISES = 25
 CHANGE_MM = 0.1
 PACKING_MM = 0.5  # coarse packing lets a large total fall by up to this
-
-
-def lead_seconds(pr: xr.DataArray) -> Ints:
-    return pr["lead"].values.astype("timedelta64[s]").astype(np.int64)
 
 
 def refuse_running(series: Floats, ends: Ints, what: str) -> None:

@@ -13,8 +13,8 @@ from pydantic import Field
 from hyetos.data import calendars
 from hyetos.data.rain import RAIN_ATTRS, as_rain
 from hyetos.data.selection import Selection, select
-from hyetos.data.series import Output, flag_attrs, map_series, series_index
-from hyetos.distribution.fitting import NEGATIVES, Arrays, DryBelow, Seed, count_negatives, require_step
+from hyetos.data.series import NEGATIVE_AMOUNTS, Output, flag_attrs, map_series, series_index
+from hyetos.distribution.fitting import Arrays, DryBelow, Seed, require_step
 from hyetos.distribution.groups import By, Groups, members
 from hyetos.distribution.periods import TrainingPeriod, check_training_period, month_span, month_text, steps_in
 from hyetos.distribution.quantiles import Sample, Table
@@ -29,7 +29,7 @@ from hyetos.distribution.training import (
 )
 from hyetos.errors import InputError
 from hyetos.kernels import status
-from hyetos.kernels.amounts import above, at_least
+from hyetos.kernels.amounts import above, at_least, count_negatives
 from hyetos.kernels.full_range.transfer import TRACE, transfer
 from hyetos.kernels.types import Floats, Ints
 from hyetos.tasks import Input, options_of, task
@@ -143,7 +143,7 @@ def _outputs(groups: Groups, dtype: Any) -> dict[str, Output]:
         "pr": Output(("time",), RAIN_ATTRS, dtype),
         "status": Output(groups.dims, flag_attrs("outcome of the correction"), np.int8),
         "beyond_training": Output((), {"long_name": "amounts above any in training", "units": "1"}, np.int32),
-        "negative_amounts": NEGATIVES,
+        "negative_amounts": NEGATIVE_AMOUNTS,
     }
 
 

@@ -10,11 +10,12 @@ from pydantic import Field
 
 from hyetos.data.calendars import DAY, HOUR, format_duration, parse_duration, step_of
 from hyetos.data.rain import as_rain
-from hyetos.data.series import Output, flag_attrs, map_series
-from hyetos.distribution.fitting import NEGATIVES, Arrays, count_negatives, time_step
+from hyetos.data.series import NEGATIVE_AMOUNTS, Output, flag_attrs, map_series
+from hyetos.distribution.fitting import Arrays, time_step
 from hyetos.distribution.groups import calendar_of, month_lengths
 from hyetos.errors import InputError
 from hyetos.kernels import status
+from hyetos.kernels.amounts import count_negatives
 from hyetos.kernels.types import Floats, Ints
 from hyetos.tasks import Input, task
 
@@ -32,7 +33,7 @@ _OUTPUTS = {
     "years_used": Output((), {"long_name": "length of the record without its gaps", "units": "year"}),
     "peak_depth": Output(("duration", "peak"), {"long_name": "largest totals, a day or more apart", "units": "mm"}),
     "peak_return_period": Output(("duration", "peak"), {"long_name": "their return periods", "units": "year"}),
-    "negative_amounts": NEGATIVES,
+    "negative_amounts": NEGATIVE_AMOUNTS,
 }
 
 

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from hyetos.data import calendars
 from hyetos.data.rain import as_rain
-from hyetos.data.series import Output, flag_attrs, map_series, series_index
+from hyetos.data.series import NEGATIVE_AMOUNTS, Output, flag_attrs, map_series, series_index
 from hyetos.distribution.classes import FINEST_MM, Classes, lattice
 from hyetos.distribution.estimation import estimate
 from hyetos.distribution.groups import By, Groups, calendar_of, members
@@ -21,7 +21,7 @@ from hyetos.distribution.scores import distances, p_values, scores
 from hyetos.distribution.tails import NO_FIT, judge_tails, tail_output
 from hyetos.errors import InputError
 from hyetos.kernels import status
-from hyetos.kernels.amounts import at_least, rejected
+from hyetos.kernels.amounts import at_least
 from hyetos.kernels.types import Floats, Ints
 from hyetos.tasks import Input, task
 
@@ -41,7 +41,6 @@ _TESTS = {
     "ks_pvalue": "bootstrap p-value of the Kolmogorov-Smirnov test",
     "ad_pvalue": "bootstrap p-value of the Anderson-Darling test",
 }
-NEGATIVES = Output((), {"long_name": "clearly negative amounts, treated as gaps", "units": "1"}, np.int32)
 
 
 @dataclass(frozen=True)
@@ -55,10 +54,6 @@ class _Settings:
     min_wet_days: int
     bootstrap: int
     seed: int
-
-
-def count_negatives(series: Floats) -> Ints:
-    return np.count_nonzero(series.view(np.int64) == rejected().view(np.int64), axis=1)
 
 
 def _tests(name: str, parameters: Floats, classes: Classes, keys: Ints, settings: _Settings) -> Arrays:
@@ -128,7 +123,7 @@ def _outputs(settings: _Settings) -> dict[str, Output]:
         "observed_exceedance": Output(by_point, {"long_name": "share with that or more", "units": "1"}, np.float32),
         "resolution": Output((), {"long_name": "width of the classes of amounts", "units": "mm"}),
         "dry_below": Output((), {"long_name": "smaller amounts are dry", "units": "mm"}),
-        "negative_amounts": NEGATIVES,
+        "negative_amounts": NEGATIVE_AMOUNTS,
     }
 
 

@@ -174,6 +174,6 @@ MODELS: dict[str, Model] = {
         _SHAPED | {"kappa": "1", "wet_share": "1"},
         coordinates.egpd,
         ((-30.0, 8.0), _LOG, (0.0, 5.0), (-20.0, 0.0)),
-        lambda wet, heavy: [(np.log(wet * 0.6), 0.2, 0.1, np.log(wet) * part) for part in (0.8,)],
+        lambda wet, heavy: [(np.log(wet * 0.6), 0.2, 0.1, np.log(wet) * 0.8)],
     ),
 }

@@ -38,7 +38,7 @@ class Sample:
         tails = np.full(records.wet.size, NO_FIT)
         if model is None:
             return cls(records, None, tails)
-        wet = Records.of(series, table, at_least(dry_below))
+        wet = records if least == at_least(dry_below) else Records.of(series, table, at_least(dry_below))
         classes = Classes.of(wet, *lattice(wet, len(table), dry_below, None))
         good, parameters = np.flatnonzero(classes.screen(MIN_WET_DAYS) == status.OK), np.full((wet.wet.size, 4), np.nan)
         if good.size:
@@ -120,7 +120,8 @@ class Table:
         rise to more than threefold is carried over as a difference.
         """
         knots, largest = current.knots(self.chances)
-        knots[:, :-1] = np.where(self.chances[:, :-1] >= current.ties(knots[:, 0])[:, 1:], knots[:, :1], knots[:, :-1])
+        ties = current.ties(knots[:, 0])
+        knots[:, :-1] = np.where(self.chances[:, :-1] >= ties[:, 1:], knots[:, :1], knots[:, :-1])
         with np.errstate(divide="ignore", invalid="ignore"):
             leverage = self.observed / self.source
             most = np.where(np.isfinite(leverage[:, -1:]), np.maximum(_MOST_LEVERAGE * leverage[:, -1:], 1), 1)
@@ -128,7 +129,7 @@ class Table:
         target = self.observed + change * np.where(self.observed > 0, np.fmin(leverage, most), 0)
         target = np.sort(np.minimum(target, np.maximum(_MOST_CHANGE * self.observed, self.observed + change)), axis=1)
         target = np.where(target < dry_below / 2, 0, np.maximum(target, dry_below))
-        return Table(self.chances, knots, target, largest, current.ties(knots[:, 0]))
+        return Table(self.chances, knots, target, largest, ties)
 
     def _slopes(self, count: int) -> Floats:
         """Beyond training: the ratio of the tails' means, but no more than over the year, as a dry month's is noisy."""

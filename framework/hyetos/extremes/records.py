@@ -10,7 +10,7 @@ import xarray as xr
 
 from hyetos.data.calendars import DAY, Years, months_of, regular, step_of
 from hyetos.data.rain import aggregate, as_rain
-from hyetos.data.series import Output
+from hyetos.data.series import NEGATIVE_AMOUNTS, Output
 from hyetos.extremes.options import Settings
 from hyetos.kernels.amounts import above, at_least, clean
 from hyetos.kernels.extremes.years import collect_wet, summarize
@@ -20,9 +20,7 @@ Arrays = dict[str, Any]
 _BLOCKS = 26  # a year's fortnights: the spells of weather within which the default fit compares wet days
 
 YEARS_USED = {"years_used": Output((), {"long_name": "usable years", "units": "1"}, np.int32)}
-NEGATIVES = {
-    "negative_amounts": Output((), {"long_name": "clearly negative amounts, treated as gaps", "units": "1"}, np.int32)
-}
+NEGATIVES = {"negative_amounts": NEGATIVE_AMOUNTS}
 
 
 def daily_rain(pr: xr.DataArray) -> xr.DataArray:

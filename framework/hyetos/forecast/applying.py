@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.special import ndtri
 
 from hyetos.data.calendars import format_duration, parse_duration
+from hyetos.data.rain import lead_seconds
 from hyetos.errors import DataWarning, InputError, listed
 from hyetos.forecast import settings
 from hyetos.forecast.censored import Arrays, Censored
@@ -20,7 +21,6 @@ from hyetos.forecast.forecasts import (
     Forecast,
     accumulated,
     as_forecast,
-    lead_seconds,
     positions_in,
 )
 from hyetos.forecast.locating import at_shared_places

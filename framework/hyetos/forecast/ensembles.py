@@ -12,7 +12,7 @@ from pydantic import Field
 from hyetos.data import calendars
 from hyetos.data.chunks import BLOCK_BYTES
 from hyetos.data.rain import RAIN_ATTRS
-from hyetos.data.series import Output, flag_attrs, map_series, series_index
+from hyetos.data.series import NEGATIVE_AMOUNTS, Output, flag_attrs, map_series, series_index
 from hyetos.errors import InputError
 from hyetos.forecast import settings
 from hyetos.forecast.applying import Stored, exceedances_of, member_levels, quantiles_of, worst_status
@@ -34,7 +34,7 @@ _OUTPUTS = {
     "exceedance": Output(("threshold", "time"), {"long_name": "chance of more than the threshold", "units": "1"}),
     "forecast_mean": Output(("time",), {"long_name": "mean of the raw forecast", "units": "mm"}, np.float32),
     "status": Output((), flag_attrs("outcome of the model's fit", MEANINGS), np.int8),
-    "negative_amounts": Output((), {"long_name": "clearly negative amounts, treated as gaps", "units": "1"}, np.int32),
+    "negative_amounts": NEGATIVE_AMOUNTS,
 }
 
 

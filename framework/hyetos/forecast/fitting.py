@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from hyetos.data.series import Output, flag_attrs, map_series
+from hyetos.data.series import NEGATIVE_AMOUNTS, Output, flag_attrs, map_series
 from hyetos.forecast import settings
 from hyetos.forecast.censored import Arrays
 from hyetos.forecast.forecasts import Dates, as_forecast, periods_of
 from hyetos.forecast.locating import shared_dims
-from hyetos.forecast.pairing import TIMINGS, Pairs, Totals, means_of, negatives_in, pair, timing
+from hyetos.forecast.pairing import TIMINGS, Pairs, Totals, means_of, pair, timing
+from hyetos.kernels.amounts import count_negatives
 from hyetos.kernels.forecast.outcomes import MEANINGS
 from hyetos.kernels.types import Floats, Ints
 from hyetos.tasks import Input, task
@@ -21,7 +22,7 @@ from hyetos.tasks import Input, task
 _TEMPLATE_DATES, _TEMPLATE_DAYS = 50, 30
 PAIRING_OUTPUTS = {
     "timing": Output((), flag_attrs("whether the observations of another period fit better", TIMINGS), np.int8),
-    "negative_amounts": Output((), {"long_name": "clearly negative amounts, treated as gaps", "units": "1"}, np.int32),
+    "negative_amounts": NEGATIVE_AMOUNTS,
 }
 _TEMPLATE = Output(
     ("month", "template_date"),
@@ -50,7 +51,7 @@ def _fit_forecasts(
     return settings.train(model, forecast, means, observed, dates) | {
         "template": observed[:, past],
         "timing": timing(means, record, last, totals),
-        "negative_amounts": negatives + negatives_in(record),
+        "negative_amounts": negatives + count_negatives(record),
     }
 
 

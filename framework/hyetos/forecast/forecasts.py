@@ -8,7 +8,7 @@ import xarray as xr
 
 from hyetos.data import calendars
 from hyetos.data.calendars import DAY, format_duration
-from hyetos.data.rain import in_mm, sum_steps
+from hyetos.data.rain import in_mm, lead_seconds, sum_steps
 from hyetos.data.units import rain_factor
 from hyetos.errors import InputError, listed
 from hyetos.forecast.axes import with_axes
@@ -41,10 +41,6 @@ class Forecast:
         """The valid time of each value, in seconds."""
         starts = xr.DataArray(self.starts, dims="time")
         return starts if self.leads is None else xr.DataArray(self.leads, dims="lead") + starts
-
-
-def lead_seconds(data: xr.DataArray | xr.Dataset) -> Ints:
-    return data["lead"].values.astype("timedelta64[s]").astype(np.int64)
 
 
 def variable_of(data: xr.DataArray | xr.Dataset, names: tuple[str, ...], what: str) -> xr.DataArray:

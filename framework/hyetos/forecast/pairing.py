@@ -14,7 +14,6 @@ from hyetos.data.units import rain_factor
 from hyetos.errors import DataWarning, InputError
 from hyetos.forecast.forecasts import STATE_PERIOD, Forecast, accumulated, stated_period, variable_of
 from hyetos.forecast.locating import at_places
-from hyetos.kernels.amounts import rejected
 from hyetos.kernels.forecast.pairs import member_means
 from hyetos.kernels.types import Bools, Floats, Ints
 
@@ -65,10 +64,6 @@ def means_of(forecast: Floats) -> tuple[Floats, Ints]:
     means, negatives = np.empty(forecast.shape[:2]), np.empty(len(forecast), np.int64)
     member_means(forecast, means, negatives)
     return means, negatives
-
-
-def negatives_in(observed: Floats) -> Ints:
-    return (observed.view(np.int64) == rejected().view(np.int64)).sum(axis=1)
 
 
 def _correlations(x: Floats, y: Floats) -> tuple[Floats, Ints]:

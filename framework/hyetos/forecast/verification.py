@@ -17,9 +17,10 @@ from hyetos.forecast.censored import Arrays
 from hyetos.forecast.fitting import PAIRING_OUTPUTS
 from hyetos.forecast.forecasts import Dates, as_forecast, within
 from hyetos.forecast.locating import by_label
-from hyetos.forecast.pairing import Pairs, Totals, means_of, negatives_in, pair, timing
+from hyetos.forecast.pairing import Pairs, Totals, means_of, pair, timing
 from hyetos.forecast.scoring import OUTPUTS, Scoring
 from hyetos.kernels import status
+from hyetos.kernels.amounts import count_negatives
 from hyetos.kernels.forecast.laws import LAW_SIZE
 from hyetos.kernels.forecast.outcomes import MEANINGS
 from hyetos.kernels.types import Bools, Floats
@@ -76,7 +77,7 @@ def _verify_forecasts(
     return scores | {
         "status": np.where(paired, verdicts, status.NO_DATA),
         "timing": timing(means, record, last, totals),
-        "negative_amounts": negatives + negatives_in(record),
+        "negative_amounts": negatives + count_negatives(record),
     }
 
 

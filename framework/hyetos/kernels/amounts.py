@@ -3,7 +3,7 @@
 import numpy as np
 
 from hyetos.kernels.jit import inner, kernel
-from hyetos.kernels.types import Floats, read_only
+from hyetos.kernels.types import Bools, Floats, Ints, read_only
 
 # Down to half a gauge's resolution, a negative amount is rounding left by packing, regridding or de-accumulation.
 NEGLIGIBLE_MM = 0.05
@@ -26,6 +26,15 @@ def rejected() -> np.float64:
 @inner
 def is_rejected(amount: float) -> bool:
     return bool(np.float64(amount).view(np.int64) == _REJECTED_BITS)
+
+
+def was_negative(amounts: Floats) -> Bools:
+    """`is_rejected` for whole arrays."""
+    return np.asarray(amounts, np.float64).view(np.int64) == rejected().view(np.int64)
+
+
+def count_negatives(series: Floats) -> Ints:
+    return np.count_nonzero(was_negative(series), axis=1)
 
 
 @inner

@@ -16,9 +16,9 @@ from hyetos.data.rain import as_rain, in_mm
 from hyetos.data.series import Output, map_series
 from hyetos.data.units import rain_factor
 from hyetos.errors import InputError, listed
-from hyetos.kernels.amounts import clean, rejected
+from hyetos.kernels.amounts import clean, was_negative
 from hyetos.kernels.moisture.windows import window_means
-from hyetos.kernels.types import Bools, Floats, Ints
+from hyetos.kernels.types import Floats, Ints
 from hyetos.moisture.layout import Grid, grid_dims, pairs_of, side_by_side, windows_of
 from hyetos.moisture.options import Budget, Count, Fields, Model, group_of, with_options
 from hyetos.moisture.simulation import simulate_models
@@ -135,16 +135,12 @@ def _pointwise_maxima(pr: xr.DataArray, along: Hashable, blocks: Sequence[int]) 
 
 def _of_points(pr: xr.DataArray, blocks: Sequence[int]) -> xr.Dataset:
     """Independent values at a point are their own summary: one window, of no area."""
-    negative = xr.apply_ufunc(_is_rejected, pr, dask="parallelized", output_dtypes=[bool])
+    negative = xr.apply_ufunc(was_negative, pr, dask="parallelized", output_dtypes=[bool])
     return xr.Dataset(
         {"window_mean": pr.expand_dims("window"), "negative_amounts": negative.drop_attrs().assign_attrs(_NEGATIVE)},
         {"window_side": ("window", [1]), "window_area": ("window", [0.0]), "n": ("n", blocks, {"long_name": "values"})},
         {"field_dimension": "sample"},
     )
-
-
-def _is_rejected(values: Floats) -> Bools:
-    return values.astype(float).view(np.int64) == rejected().view(np.int64)
 
 
 def summary_of(data: xr.DataArray | xr.Dataset | None, options: Mapping[str, Any], caller: Any) -> xr.Dataset:

@@ -40,6 +40,15 @@ def place_dims(array: xr.DataArray, *own: Hashable) -> list[Hashable]:
     return [dim for dim in array.dims if dim not in own]
 
 
+def sample_note(shown: int, total: int) -> str:
+    return f" These are {shown} of {total:,} places; --stations or --bbox picks others." if shown < total else ""
+
+
+def negatives_warning(result: xr.Dataset) -> str:
+    count = int(result["negative_amounts"].sum())
+    return f"{count:,} clearly negative amounts were treated as gaps." if count else ""
+
+
 def thinned(field: xr.DataArray) -> xr.DataArray:
     """Every so-manyth cell or station, few enough to draw, in memory."""
     most = _MOST_POINTS if field.ndim == 1 else _MOST_PIXELS

@@ -59,8 +59,3 @@ def log_density(amount: float, location: float, scale: float, shape: float) -> f
     if reduced < -700.0 or reduced == math.inf:
         return -math.inf
     return -math.log(scale) - (1.0 + shape) * reduced - math.exp(-reduced)
-
-
-@inner
-def return_level(period: float, location: float, scale: float, shape: float) -> float:
-    return inverse_survival(1.0 / period, location, scale, shape)

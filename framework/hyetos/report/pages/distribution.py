@@ -14,8 +14,8 @@ from hyetos.distribution.models import MODELS
 from hyetos.distribution.stored import model_names, parameter_names, stacked
 from hyetos.kernels.types import Floats
 from hyetos.report.pages import distribution_series
-from hyetos.report.pages.distribution_parts import chosen_places, heavy_tails, log_axis, negatives_warning, sample_note
-from hyetos.report.sections import Section, panels, place_dims, thinned
+from hyetos.report.pages.distribution_parts import chosen_places, heavy_tails, log_axis
+from hyetos.report.sections import Section, negatives_warning, panels, place_dims, sample_note, thinned
 
 _BOXES = "Boxes show the median and the quartiles over places, and whiskers the 5th and 95th percentiles."
 

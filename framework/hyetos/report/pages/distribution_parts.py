@@ -24,15 +24,6 @@ def chosen_places(result: xr.Dataset, dims: Sequence[Hashable], most: int) -> li
     return [((place_label(place, dims) or number)[:44], place) for place, number in zip(places, numbers, strict=True)]
 
 
-def sample_note(shown: int, total: int) -> str:
-    return f" These are {shown} of {total:,} places; --stations or --bbox picks others." if shown < total else ""
-
-
-def negatives_warning(result: xr.Dataset) -> str:
-    count = int(result["negative_amounts"].sum())
-    return f"{count:,} clearly negative amounts were treated as gaps." if count else ""
-
-
 def heavy_tails(result: xr.Dataset) -> list[Section]:
     """A warning that names the first fits with too heavy a tail, if there are any."""
     if "tail" not in result:

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib import colormaps
 
 from hyetos.distribution.groups import Groups
-from hyetos.report.pages.distribution_parts import chosen_places, heavy_tails, log_axis, negatives_warning, sample_note
-from hyetos.report.sections import Section, panels, place_dims
+from hyetos.report.pages.distribution_parts import chosen_places, heavy_tails, log_axis
+from hyetos.report.sections import Section, negatives_warning, panels, place_dims, sample_note
 
 _MOST_PLOTS = 6
 

@@ -14,7 +14,16 @@ from hyetos.extremes.fitting import curve
 from hyetos.extremes.intervals import CAVEAT
 from hyetos.kernels.status import OK
 from hyetos.kernels.types import Floats
-from hyetos.report.sections import Section, can_map, draw_map, panels, place_dims, thinned
+from hyetos.report.sections import (
+    Section,
+    can_map,
+    draw_map,
+    negatives_warning,
+    panels,
+    place_dims,
+    sample_note,
+    thinned,
+)
 from hyetos.report.summary import in_words, label_text, meanings, place_label, sample_places
 
 _MOST_PLOTS, _MOST_LISTED = 9, 30
@@ -59,11 +68,8 @@ def _by_place(
         place, row = result.isel(index).compute(), grid[number * across : (number + 1) * across]
         draw(row, place)
         row[0].set_title("\n".join(filter(None, [place_label(place, dims)[:44], row[0].get_title()])))
-    if len(chosen) < total:
-        text += f" These are {len(chosen)} of {total:,} places; --stations or --bbox picks others."
-    negative = int(result["negative_amounts"].sum())
-    warnings = [f"{negative:,} clearly negative amounts were treated as gaps."] if negative else []
-    return Section(title, text, figure, warning=" ".join(warnings + [CAVEAT] * ("return_level_lower" in result)))
+    warnings = filter(None, [negatives_warning(result), CAVEAT if "return_level_lower" in result else ""])
+    return Section(title, text + sample_note(len(chosen), total), figure, warning=" ".join(warnings))
 
 
 def _map_panels(title: str, fields: xr.DataArray, dim: str, label: str, log: bool = False) -> Iterator[Section]:

@@ -11,7 +11,7 @@ from hyetos.data import calendars
 from hyetos.forecast.applying import response
 from hyetos.kernels.status import OK
 from hyetos.report.pages.forecast_paper import paper_figures
-from hyetos.report.sections import Section, can_map, draw_map, panels, thinned
+from hyetos.report.sections import Section, can_map, draw_map, negatives_warning, panels, thinned
 from hyetos.report.summary import place_label, sample_places
 
 _MOST_PLOTS, _MOST_TIMES = 6, 60
@@ -36,9 +36,7 @@ def _warning(result: xr.Dataset) -> str:
         )
     if "training period" in result.attrs.get("validation", ""):
         notes.append("The model was scored in its own training period, so these scores flatter it.")
-    if negative := int(result["negative_amounts"].sum()):
-        notes.append(f"{negative:,} clearly negative amounts were treated as gaps.")
-    return " ".join(notes)
+    return " ".join(filter(None, [*notes, negatives_warning(result)]))
 
 
 def _fan(axes: Any, x: Any, quantiles: Any, levels: Any) -> None:
