@@ -137,6 +137,20 @@ def test_a_job_resumes_from_the_parts_that_it_has_fetched(cli, arco, monkeypatch
     assert_two_days("a.zarr", arco)
 
 
+def test_a_job_that_cuts_only_after_opening_resumes_too(cli, arco):
+    Path("points.csv").write_text("name,lat,lon\na,5,3\nb,2,4\n")
+    job = ["regrid", *arco.source[:3], *TWO_DAYS, "--targets", "points.csv", "--method", "nearest", "-o", "a.zarr"]
+    arco.fault = lambda hour: len(arco.maps) > 24 and 403
+    with dask.config.set(num_workers=1):
+        cli(*job, status=1)
+    arco.maps.clear()
+    arco.fault = lambda hour: None
+    assert "2 of 4 parts are fetched" in cli(*job).err
+    assert len(arco.maps) == 24
+    at_points = arco.box.values[25:73, [0, -1], [0, -1]]
+    np.testing.assert_allclose(hyetos.open_result("a.zarr")["pr"].transpose("time", ...), at_points, rtol=1e-6)
+
+
 def test_workers_share_the_fetching(cli, arco, client):
     cli("ingest", *arco.source, *TWO_DAYS, "-o", "a.zarr", "--scheduler", client.scheduler.address)
     assert arco.maps == dict.fromkeys(range(25, 73), 1)
@@ -211,6 +225,18 @@ def test_a_netcdf_file_on_the_web_outlasts_failures_of_every_request(tmp_path, m
     pr.to_netcdf(tmp_path / "rain.nc")
     with web_server(tmp_path, lambda request: requests.append(request) or (len(requests) % 3 and 502)) as url:
         np.testing.assert_array_equal(hyetos.open_dataset(f"{url}/rain.nc")["pr"], pr)
+
+
+def test_a_box_of_a_netcdf_file_on_the_web_fetches_little_and_the_command_ends_well(tmp_path):
+    axes = {"time": pd.date_range("2020", periods=80), "lat": np.arange(120.0) - 60, "lon": np.arange(360.0)}
+    pr = xr.DataArray(np.random.default_rng(0).random((80, 120, 360), "f4"), axes, name="pr", attrs={"units": "mm"})
+    pr.to_netcdf(tmp_path / "rain.nc", encoding={"pr": {"chunksizes": (20, 20, 20)}})
+    ranges = []
+    with web_server(tmp_path, lambda request: ranges.append(request.http_range)) as url, Processes(tmp_path) as run:
+        job = run.hyetos("ingest", f"{url}/rain.nc", *BOX, "-o", "a.zarr")
+        assert job.wait(120) == 0  # HDF5 crashes at the exit if such a file is left open
+    assert sum(part.stop - part.start for part in ranges if part.stop) < pr.nbytes / 10
+    np.testing.assert_array_equal(hyetos.open_result(tmp_path / "a.zarr")["pr"], pr[:, 62:66, 3:5])
 
 
 def test_a_large_netcdf_file_from_a_server_that_cannot_send_parts(tmp_path):

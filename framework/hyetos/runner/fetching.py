@@ -23,7 +23,7 @@ from hyetos.runner.progress import progress
 log = logging.getLogger("hyetos")
 
 
-def _name(key: tuple[Any, ...]) -> str:
+def _name(key: fetches.Key) -> str:
     return "-".join(map(str, key))
 
 
@@ -51,43 +51,42 @@ def is_whole(place: Location, name: str) -> bool:
     return True
 
 
-def _absent(place: Location, run: str, parts: Sequence[fetches.Part], cluster: Cluster) -> list[fetches.Part]:
-    claimed = sorted(store.fetched_parts(place) & {_name(part.key) for part in parts})
+def _absent(place: Location, run: str, parts: Sequence[fetches.Key], cluster: Cluster) -> list[fetches.Key]:
+    claimed = sorted(store.fetched_parts(place) & {_name(part) for part in parts})
     label = f"verify-{tokenize(run)}"
     tasks = {(label, i): Task((label, i), is_whole, place, name) for i, name in enumerate(claimed)}
     whole = {name for name, verdict in zip(claimed, cluster.compute(tasks, list(tasks)), strict=True) if verdict}
-    return [part for part in parts if _name(part.key) not in whole]
+    return [part for part in parts if _name(part) not in whole]
 
 
-def _keeping(graph: Any, place: Location, run: str, parts: Sequence[fetches.Part]) -> tuple[Any, list[Any]]:
+def _keeping(graph: Any, place: Location, run: str, parts: Sequence[fetches.Key]) -> tuple[Any, list[Any]]:
     label = f"fetch-{tokenize(run)}"
     tasks = {
-        (label, i): Task((label, i), keep_part, place, run, _name(part.key), TaskRef(part.key))
-        for i, part in enumerate(parts)
+        (label, i): Task((label, i), keep_part, place, run, _name(part), TaskRef(part)) for i, part in enumerate(parts)
     }
-    reads = {part.key[0] for part in parts}
+    reads = {part[0] for part in parts}
     keeping = HighLevelGraph({**graph.layers, label: MaterializedLayer(tasks)}, {**graph.dependencies, label: reads})
     return da.optimize(keeping, list(tasks)), list(tasks)
 
 
-def _loading(graph: Any, place: Location, parts: Sequence[fetches.Part]) -> Any:
+def _loading(graph: Any, place: Location, parts: Sequence[fetches.Key]) -> Any:
     tasks: dict[str, dict[Any, Task]] = {}
     for part in parts:
-        tasks.setdefault(part.key[0], {})[part.key] = Task(part.key, load_part, place, _name(part.key))
+        tasks.setdefault(part[0], {})[part] = Task(part, load_part, place, _name(part))
     layers = {name: MaterializedLayer(layer) for name, layer in tasks.items()}
     return HighLevelGraph({**graph.layers, **layers}, {**graph.dependencies, **{name: set() for name in layers}})
 
 
 def fetched_first(graph: Any, keys: Sequence[Any], place: Location, run: str, cluster: Cluster) -> Any:
     """Fetches into the store what `keys` cut from much larger chunks. Returns the graph that reads it from there."""
-    parts = [part for part in fetches.parts_in(graph, keys) if part.fetch.sparse]
-    if fetches.total_bytes(parts) <= fetches.MOST_BYTES:
+    parts = fetches.small_cuts(graph, keys)
+    if not parts:
         return graph
     absent = _absent(place, run, parts, cluster)
     if len(absent) < len(parts):
         log.info("resuming %s: %d of %d parts are fetched", place, len(parts) - len(absent), len(parts))
     if absent:
-        log.info("fetching %s", fetches.in_words(absent))
+        log.info("fetching %s", fetches.in_words(fetches.parts_in(graph, absent)))
         with progress("fetching", len(parts), len(parts) - len(absent), "parts") as advance:
             cluster.compute(*_keeping(graph, place, run, absent), advance)
     return _loading(graph, place, parts)

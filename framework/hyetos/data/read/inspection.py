@@ -82,7 +82,7 @@ def _describe_maxima(
         facts["durations"] = list(map(calendars.format_duration, seconds.ravel().tolist()))
     first = _first_maxima(array)
     if first.size < array.size:
-        facts["the figures below cover"] = f"the first {' x '.join(map(str, first.shape))} values"
+        facts["figures below of"] = f"the first {' x '.join(map(str, first.shape))} values"
     gaps = int(first.isnull().sum())
     facts["gaps"] = f"{gaps:,} of {first.size:,} values ({gaps / first.size:.1%})"
     negative = int(was_negative(first.values).sum())
@@ -132,7 +132,7 @@ def describe(data: xr.Dataset, sample: xr.DataArray | None) -> tuple[dict[str, A
     if (pr := sample) is None:
         return facts, pd.DataFrame()
     if pr.size < data["pr"].size:
-        facts["the figures below cover"] = f"the first {' x '.join(map(str, pr.shape))} values"
+        facts["figures below of"] = f"the first {' x '.join(map(str, pr.shape))} values"
     negative = xr.apply_ufunc(was_negative, pr, dask="parallelized", output_dtypes=[bool])
     sums = xr.Dataset(
         {
