@@ -33,11 +33,12 @@ def test_streams_are_uniform_and_independent_of_each_other():
     assert draws(0, 1, 0) == samples[2].tolist()
 
 
-@given(st.integers(1, 150), st.integers(1, 30), st.integers(0, 9), st.sampled_from(["f4", "f8"]))
-def test_gathering_is_a_transposition_that_keeps_to_its_rows(length, count, first, dtype):
+@given(st.integers(1, 150), st.integers(1, 30), st.integers(0, 9), st.sampled_from(["ff", "fd", "dd"]))
+def test_gathering_is_a_transposition_that_keeps_to_its_rows(length, count, first, kinds):
+    dtype, wanted = kinds
     columns = np.random.default_rng(0).random((length, first + count)).astype(dtype)
     columns[0, first] = rejected()
-    rows = np.zeros((count + 2, length))
+    rows = np.zeros((count + 2, length), wanted)
     gather(read_only(columns), first, rows[1:-1])
-    expected = np.pad(columns.T[first:].astype(float), ((1, 1), (0, 0)))
-    np.testing.assert_array_equal(rows.view(np.int64), expected.view(np.int64))
+    expected = np.pad(columns.T[first:].astype(wanted), ((1, 1), (0, 0)))
+    assert rows.tobytes() == expected.tobytes()

@@ -20,15 +20,15 @@ SeriesFunction = Callable[..., Mapping[str, NDArray[Any]]]
 
 
 def _tile_reader(
-    block: NDArray[Any], lead: tuple[int, ...], size: int, read_only: bool
+    block: NDArray[Any], kind: np.dtype[Any], lead: tuple[int, ...], size: int, read_only: bool
 ) -> Callable[[int, int], NDArray[Any]]:
-    """A function that gives series `start:stop` of a block, contiguous and float64, and writable unless `read_only`."""
+    """A function that gives series `start:stop` of a block, contiguous, of this kind, writable unless `read_only`."""
     core = block.shape[len(lead) :]
     rows = np.broadcast_to(block, lead + core).reshape(math.prod(lead), math.prod(core))
     rows.flags.writeable = False
-    if read_only and rows.dtype == np.float64 and rows.flags.c_contiguous and rows.flags.aligned:
+    if read_only and rows.dtype == kind and rows.flags.c_contiguous and rows.flags.aligned:
         return lambda start, stop: rows[start:stop].reshape(stop - start, *core)
-    tile = np.empty((size, rows.shape[1]))
+    tile = np.empty((size, rows.shape[1]), kind)
     in_columns = rows.T.flags.c_contiguous and len(rows) > 1 and rows.dtype in (np.float32, np.float64)
 
     def read(start: int, stop: int) -> NDArray[Any]:
@@ -46,17 +46,19 @@ def _apply(
     rank: int,
     layout: Mapping[str, tuple[tuple[int, ...], Any]],
     read_only: bool,
+    keeps_single: bool,
     *blocks: NDArray[Any],
 ) -> dict[str, NDArray[Any]]:
     lead = np.broadcast_shapes(*(block.shape[:rank] for block in blocks))
     count = math.prod(lead)
+    kinds = [block.dtype if keeps_single and block.dtype == np.float32 else np.dtype(float) for block in blocks]
     # Where nothing is copied, fewer and larger tiles save Python's overhead.
-    uncopied = read_only and blocks[0].dtype == np.float64 and blocks[0].flags.c_contiguous
+    uncopied = read_only and blocks[0].dtype == kinds[0] and blocks[0].flags.c_contiguous
     room = 4 * _TILE_BYTES if uncopied else _TILE_BYTES
-    per_series = sum(8 * math.prod(block.shape[rank:]) for block in blocks)
+    per_series = sum(kind.itemsize * math.prod(block.shape[rank:]) for block, kind in zip(blocks, kinds, strict=True))
     size = room // max(per_series, 1)
     size = min(max(size - size % SIDE, 2 * SIDE), count)
-    readers = [_tile_reader(block, lead, size, read_only) for block in blocks]
+    readers = [_tile_reader(block, kind, lead, size, read_only) for block, kind in zip(blocks, kinds, strict=True)]
     results = {name: np.empty((count, *shape), dtype) for name, (shape, dtype) in layout.items()}
     for start in range(0, count, size):
         stop = min(start + size, count)
@@ -134,6 +136,7 @@ def map_series(
     *,
     series_per_block: int | None = None,
     read_only: bool = False,
+    keeps_single: bool = False,
     label: str | None = None,
 ) -> xr.Dataset:
     """Call `function` on tiles of series and assemble its results. Lazy if any input is.
@@ -144,6 +147,7 @@ def map_series(
     `functools.partial` of one, and treat each series on its own. `coords` holds a coordinate for each of the
     outputs' dimensions. `series_per_block` makes blocks smaller, for kernels that are slow for their input.
     With `read_only` the function promises not to write to its arguments, which saves a copy where they need no cast.
+    With `keeps_single` it gets float32 input as that, which halves the traffic; it must still compute in float64.
     `label` names the Dask tasks, in place of the function's name.
     """
     new = xr.Dataset(coords=coords)
@@ -172,7 +176,7 @@ def map_series(
             variable = variable.set_dims({**absent, **variable.sizes})
         variables.append(variable.transpose(*sizes, *core))
     layout = {name: (tuple(new.sizes[dim] for dim in out.dims), np.dtype(out.dtype)) for name, out in outputs.items()}
-    apply = partial(_apply, function, len(sizes), layout, read_only)
+    apply = partial(_apply, function, len(sizes), layout, read_only, keeps_single)
     if any(variable.chunks for variable in variables):
         label = (label or getattr(function, "func", function).__name__).strip("_")
         arrays = _lazily(apply, variables, _series_chunks(variables, sizes, series_per_block), layout, label)

@@ -114,7 +114,7 @@ class _Screen:
         """The tile, cleaned if it must be, and its tally."""
         tally = self.months.tally(tile.reshape(len(tile), -1))
         if tally.gaps[:, tallies.DIRTY].any():
-            tile = clean(tile.astype(np.float32 if self.is_single else float), 1.0).astype(float, copy=False)
+            tile = clean(tile.astype(np.float32 if self.is_single else float), 1.0).astype(tile.dtype, copy=False)
             tally = self.months.tally(tile.reshape(len(tile), -1))
         return tile, tally
 

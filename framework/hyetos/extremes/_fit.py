@@ -100,4 +100,6 @@ def fit(
     function = partial(_fit_series, timeline=timeline, models=names, periods=periods, settings=settings)
     inputs = with_index(pr, wanted=settings.bootstrap > 0)
     outputs = _outputs(names, settings) | _WET_DAYS
-    return map_rain(function, inputs, outputs, coords, series_per_block=most, read_only=True, wants_tally=True)
+    return map_rain(
+        function, inputs, outputs, coords, series_per_block=most, read_only=True, keeps_single=True, wants_tally=True
+    )

@@ -19,7 +19,7 @@ from hyetos.extremes.weibulls import DISPERSION, SCALE, SHAPE, once_each, yearly
 from hyetos.kernels import status
 from hyetos.kernels.amounts import at_least
 from hyetos.kernels.extremes import gev_fit, mev, peaks
-from hyetos.kernels.types import Floats, Ints
+from hyetos.kernels.types import Floats, Ints, read_only
 
 OF_WET_DAYS = frozenset({"mev", "smev"})
 SEASON_WET_DAYS = {"season_wet_days": quantity(("season", "year"), "wet days in each season")}
@@ -240,7 +240,8 @@ def _fit_gpd(record: Record, weights: Floats | None, settings: Settings, verdict
     counted = once_each(record.usable) if weights is None else weights
     out = np.full((*verdict.shape, 3), np.nan)
     run = round(settings.decluster * timeline.steps_a_day)
-    peaks.fit_gpd(record.series, timeline.edges, record.usable, thresholds, run, counted, out, verdict)
+    series = read_only(np.asarray(record.series, float))
+    peaks.fit_gpd(series, timeline.edges, record.usable, thresholds, run, counted, out, verdict)
     scale, shape, peak_count = np.moveaxis(out, -1, 0)
     return {
         "gpd_threshold": np.repeat(thresholds, verdict.shape[1]),

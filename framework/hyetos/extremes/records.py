@@ -19,7 +19,7 @@ from hyetos.data.tallies import Months, Tally
 from hyetos.extremes.options import Settings
 from hyetos.kernels import status, tallies
 from hyetos.kernels.amounts import above, at_least
-from hyetos.kernels.extremes.years import collect_wet, summarize
+from hyetos.kernels.extremes.years import SPARE, collect_wet, summarize
 from hyetos.kernels.types import Bools, Floats, Ints, read_only
 
 _BLOCKS = 26  # a year's fortnights: the spells of weather within which the default fit compares wet days
@@ -117,7 +117,7 @@ class Record:
         tally: Tally | None = None,
         weigh_gaps: bool = True,
     ) -> None:
-        """The series are clean. Their `tally`, if it is at hand, saves a pass over them."""
+        """The series are clean, and may be float32. Their `tally`, if it is at hand, saves a pass over them."""
         self.series = read_only(series)
         self.timeline = timeline
         self.settings = settings
@@ -140,7 +140,7 @@ class Record:
 
     def _collect(self, series: Floats) -> WetDays:
         threshold, cuts = self.settings.wet_threshold, self.timeline.cuts
-        amounts = np.empty((len(series), int(self.wet_days.sum(axis=1, where=self.usable).max()) + 1))
+        amounts = np.empty((len(series), int(self.wet_days.sum(axis=1, where=self.usable).max()) + SPARE))
         ends = np.empty((len(series), cuts.size), np.int64)
         collect_wet(read_only(series), cuts, self.usable, above(threshold), amounts, ends)
         if threshold:

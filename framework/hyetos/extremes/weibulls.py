@@ -13,6 +13,7 @@ from hyetos.extremes.records import WetDays
 from hyetos.kernels import status
 from hyetos.kernels.amounts import at_least
 from hyetos.kernels.extremes import tail_fit, weibull_fit
+from hyetos.kernels.native.networks import empty_columns
 from hyetos.kernels.types import Floats, Ints
 
 SCALE, SHAPE, DISPERSION = range(3)  # of a law
@@ -100,16 +101,19 @@ def window_numbers(weights: Floats, window: int) -> Ints:
 
 def _yearly_moments(wet: WetDays, shape: float) -> Floats:
     laws = np.zeros((*wet.counts.shape, 3))
-    keys = np.empty((*wet.counts.shape, int(wet.counts.max())), np.uint32)
-    weibull_fit.sort_keys(wet.amounts, wet.year_ends, keys)
-    keys.sort(axis=2)
-    weibull_fit.fit_years(wet.amounts, wet.year_ends, keys, shape, laws)
+    series, room = wet.amounts.shape
+    starts = wet.year_ends[:, :-1] + room * np.arange(series)[:, None]
+    sizes = wet.counts.astype(np.int64)
+    years = wet.amounts.ravel(), starts.ravel(), sizes.ravel()
+    for kind in (np.float32, np.float64):  # the first sorts twice as fast, and is what archives hold
+        if weibull_fit.fit_years(*years, shape, empty_columns(sizes.max(), kind), laws.reshape(-1, 3)):
+            break
     return laws
 
 
 def _windows(wet: WetDays, weights: Floats, window: int, settings: Settings) -> Floats:
     """Each year's law, NaN where its window is too thin to fit."""
-    if window == 1 and settings.estimator == "pwm" and wet.counts.max() <= weibull_fit.MOST_KEYS:
+    if window == 1 and settings.estimator == "pwm":
         return _yearly_moments(wet, settings.shape)[:, None]
     dispersion: Floats | float = 0.0
     numbers = window_numbers(weights, window)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from hyetos.kernels.jit import inner, kernel
-from hyetos.kernels.native.lanes import ones
+from hyetos.kernels.native.bits import ones
 from hyetos.kernels.tallies import REPEATED, TOP, TOTAL, VALID, WET, WET_BITS
 from hyetos.kernels.types import Floats, Ints
 

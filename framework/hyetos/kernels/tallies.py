@@ -4,7 +4,8 @@ import numpy as np
 
 from hyetos.kernels.amounts import IMPOSSIBLE_BITS, SUSPECT_MM, is_rejected
 from hyetos.kernels.jit import inner, kernel, summing
-from hyetos.kernels.native.lanes import FEWEST, LANES, ones, scan
+from hyetos.kernels.native.bits import ones
+from hyetos.kernels.native.lanes import FEWEST, LANES, scan
 from hyetos.kernels.types import Floats, Ints
 
 # REPEATED: wet, and the same as the step before. WET_BITS: which of the month's first 31 steps are wet.

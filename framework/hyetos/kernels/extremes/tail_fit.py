@@ -57,11 +57,13 @@ def tally_pairs(amounts: Floats, ends: Ints, years: int, out: Floats) -> None:
     roots = np.zeros(amounts.shape[1] + 1)
     for i in range(amounts.shape[0]):
         row, running = amounts[i], 0.0
+        for k in range(ends[i, -1]):  # a loop of its own vectorises
+            roots[np.uintp(k + 1)] = math.sqrt(row[np.uintp(k)])
         for j in range(years):
             first, last = np.uintp(ends[i, j * blocks]), np.uintp(ends[i, (j + 1) * blocks])
             pairs = pair_roots = products = 0.0
             for k in range(first, last):
-                running += math.sqrt(row[k])
+                running += roots[k + np.uintp(1)]
                 products -= row[k]
                 roots[k + np.uintp(1)] = running
             for b in range(j * blocks, (j + 1) * blocks):

@@ -10,12 +10,11 @@ import numpy as np
 from hyetos.kernels import status
 from hyetos.kernels.amounts import SLACK, above
 from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.native.networks import COLUMNS, sort_columns
 from hyetos.kernels.types import Floats, Ints
 
 PWM, LEAST_SQUARES, LIKELIHOOD, SMEV = 0, 1, 2, 3
 FEWEST_UNCENSORED = 3
-MOST_KEYS = 512
-_PLACE = MOST_KEYS - 1
 
 
 @inner
@@ -31,31 +30,43 @@ def _from_moments(n: int, total: float, pair_minima: float, fixed: float) -> tup
 
 
 @kernel
-def sort_keys(amounts: Floats, ends: Ints, keys: Ints) -> None:
-    """Give each year a row of 32-bit keys for NumPy to sort, which its SIMD does far faster than any loop here.
+def fit_years(amounts: Floats, starts: Ints, sizes: Ints, fixed: float, columns: Floats, out: Floats) -> bool:
+    """`out[j]` gets scale and shape by moments of the `sizes[j]` amounts from `starts[j]` on; NaN where they fail.
 
-    A key holds an amount's leading bits and its place in the year. Amounts within 3e-5 of each other may thus swap
-    ranks, which moves a year's moments by about 1e-8. Padding sorts last.
+    Years are sorted side by side in `columns`. Returns False, and gives up, if their type would round an amount.
     """
-    for i in range(keys.shape[0]):
-        for j in range(keys.shape[1]):
-            year, row = amounts[i, ends[i, j] : ends[i, j + 1]], keys[i, j]
-            for k in range(row.size):
-                row[k] = 0xFFFFFFFF
+    totals, minima = np.empty(COLUMNS), np.empty(COLUMNS)
+    for first in range(0, sizes.size, COLUMNS):
+        count = min(COLUMNS, sizes.size - first)
+        longest = rounded = 0
+        for c in range(count):
+            longest = max(longest, sizes[first + c])
+        for k in range(longest):  # zeros make the years equally long, and add nothing to the sums
+            for c in range(COLUMNS):
+                columns[k, c] = 0.0
+        for c in range(count):
+            year = amounts[starts[first + c] : starts[first + c] + sizes[first + c]]
             for k in range(year.size):
-                row[k] = (np.float32(year[k]).view(np.uint32) << 1) & ~_PLACE | k
+                columns[k, c] = year[k]
+            for k in range(year.size):
+                rounded += columns.dtype.type(year[k]) != year[k]
+        if rounded:
+            return False
+        sort_columns(columns, longest)
+        _sum_columns(columns, longest, totals, minima)
+        for c in range(count):
+            out[first + c, 0], out[first + c, 1], _ = _from_moments(sizes[first + c], totals[c], minima[c], fixed)
+    return True
 
 
-@kernel
-def fit_years(amounts: Floats, ends: Ints, keys: Ints, fixed: float, out: Floats) -> None:
-    """`out[i, j]` gets scale and shape by moments, from the sorted `keys`; NaN where they fail."""
-    for i in range(keys.shape[0]):
-        for j in range(keys.shape[1]):
-            year, row, total, minima = amounts[i, ends[i, j] : ends[i, j + 1]], keys[i, j], 0.0, 0.0
-            for k in range(year.size):
-                minima += total  # each smaller amount is the minimum of its pair with this one
-                total += year[np.uintp(row[k] & _PLACE)]
-            out[i, j, 0], out[i, j, 1], _ = _from_moments(year.size, total, minima, fixed)
+@inner
+def _sum_columns(ascending: Floats, size: int, totals: Floats, minima: Floats) -> None:
+    totals[:] = 0.0
+    minima[:] = 0.0
+    for k in range(size):
+        for c in range(ascending.shape[1]):
+            minima[c] += totals[c]  # each smaller amount is the minimum of its pair with this one
+            totals[c] += ascending[k, c]
 
 
 @inner

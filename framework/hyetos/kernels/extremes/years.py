@@ -5,9 +5,12 @@ import numpy as np
 from hyetos.kernels import status
 from hyetos.kernels.amounts import above
 from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.native.picking import REACH, pick
+from hyetos.kernels.native.registers import WIDTH
 from hyetos.kernels.tallies import TOP, VALID, WET
 from hyetos.kernels.types import Bools, Floats, Ints
 
+SPARE = WIDTH
 _HEAVY = 0.6  # of the mean annual maximum: a month with such a day might have held its year's largest
 
 
@@ -94,22 +97,23 @@ def summarize(
 
 @kernel
 def collect_wet(series: Floats, cuts: Ints, usable: Bools, wet: float, amounts: Floats, ends: Ints) -> None:
-    """Pack the amounts above `wet` of the usable years into `amounts`, which needs one spare column.
+    """Pack the amounts above `wet` of the usable years into `amounts`, which needs SPARE columns more.
 
     `cuts` divides every year into the same number of blocks, and block `b` fills `ends[i, b]:ends[i, b + 1]`.
     """
     blocks = (cuts.size - 1) // usable.shape[1]
-    counts = np.empty(series.shape[1] + 1, np.int32)
     for i in range(series.shape[0]):
-        out, count = amounts[i], np.uintp(0)
-        ends[i, 0] = 0
+        steps, out = series[i], amounts[i]
+        filled = ends[i, 0] = 0
         for j in range(usable.shape[1]):
-            start = cuts[j * blocks]
-            year, counts[0] = series[i, start : cuts[(j + 1) * blocks] if usable[i, j] else start], count
-            for t in range(year.size):
-                amount = year[t]
-                out[count] = amount  # written either way: a branch would be mispredicted
-                count += np.uintp(amount > wet)
-                counts[t + 1] = count
-            for b in range(j * blocks + 1, (j + 1) * blocks + 1):
-                ends[i, b] = counts[np.uintp(min(cuts[b] - start, year.size))]
+            for b in range(j * blocks, (j + 1) * blocks):
+                t = cuts[np.uintp(b)]
+                stop = cuts[np.uintp(b + 1)] if usable[i, j] else t
+                while t < stop and t + REACH <= steps.size:
+                    filled = pick(steps, t, min(stop - t, REACH), wet, out, filled)
+                    t += REACH
+                while t < stop:
+                    out[filled] = steps[t]
+                    filled += steps[t] > wet
+                    t += 1
+                ends[i, np.uintp(b + 1)] = filled

@@ -7,71 +7,56 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from hyetos.kernels.native.registers import DOUBLES, WIDTH, Steps, as_bits, everywhere, lanes
+
 LANES = 32
 FEWEST = 28
-_WIDTH = 4  # of a register; wider vectors would be spilled
-_DOUBLES = ir.VectorType(ir.DoubleType(), _WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), _WIDTH)
-
-
-def _lanes(numbers: Any) -> Any:
-    numbers = list(numbers)
-    return ir.Constant(ir.VectorType(ir.IntType(32), len(numbers)), numbers)
-
-
-def _everywhere(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_DOUBLES, None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _lanes([0] * _WIDTH))
+_NUMBER = ir.IntType(64)
 
 
 def _folded(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
     """Half against half, so that a sum has the same bits on every processor."""
     while (half := vector.type.count // 2) >= 1:
-        low = builder.shuffle_vector(vector, vector, _lanes(range(half)))
-        high = builder.shuffle_vector(vector, vector, _lanes(range(half, 2 * half)))
+        low = builder.shuffle_vector(vector, vector, lanes(range(half)))
+        high = builder.shuffle_vector(vector, vector, lanes(range(half, 2 * half)))
         vector = combine(low, high)
     return builder.extract_element(vector, ir.IntType(32)(0))
 
 
-def _reader(context: Any, builder: Any, signature: Any, arguments: Any) -> Callable[[int], Any]:
-    """A function that loads a register from so many steps after the first."""
-    steps, first, *_ = arguments
-    start = builder.gep(context.make_array(signature.args[0])(context, builder, steps).data, [first])
-
-    def loaded(offset: int) -> Any:
-        pointer = builder.gep(start, [ir.IntType(64)(offset)])
-        return builder.load(builder.bitcast(pointer, _DOUBLES.as_pointer()), align=8, typ=_DOUBLES)
-
-    return loaded
-
-
 def _emit_scan(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    loaded = _reader(context, builder, signature, arguments)
-    _, _, count, wet_above = arguments
+    array, first, count, wet_above = arguments
+    steps = Steps(context, builder, signature.args[0], array, first)
+
+    def within(offset: int, width: int) -> Any:
+        """The steps from `offset` on, with 0 for those beyond `count`."""
+        amounts = steps.stored(offset, width)
+        if offset + width <= FEWEST:
+            return amounts
+        end = everywhere(builder, builder.trunc(count, ir.IntType(32)), width)
+        inside = builder.icmp_signed("<", lanes(range(offset, offset + width)), end)
+        return builder.select(inside, amounts, ir.Constant(amounts.type, None))
 
     def larger(one: Any, other: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", one, other), one, other)
+        """Of amounts as bits, which order like them. A negative one is larger than all."""
+        return builder.select(builder.icmp_unsigned(">", one, other), one, other)
 
-    top = total = zeros = ir.Constant(_DOUBLES, [0.0] * _WIDTH)
-    end = _everywhere(builder, builder.sitofp(count, ir.DoubleType()))
-    threshold = _everywhere(builder, wet_above)
-    flags = signs = ir.Constant(_INTEGERS, [0] * _WIDTH)
-    for offset in range(0, LANES, _WIDTH):
-        lanes = range(offset, offset + _WIDTH)
-        amounts = loaded(offset)
-        if offset >= FEWEST:
-            inside = builder.fcmp_ordered("<", ir.Constant(_DOUBLES, [float(lane) for lane in lanes]), end)
-            amounts = builder.select(inside, amounts, zeros)
-        top = larger(top, amounts)
-        total = builder.fadd(total, amounts)
-        signs = builder.or_(signs, builder.bitcast(amounts, _INTEGERS))
+    threshold = everywhere(builder, steps.rounded_down(wet_above), steps.width)
+    top = ir.Constant(ir.VectorType(steps.bits, steps.width), None)
+    flags = _NUMBER(0)
+    for offset in range(0, LANES, steps.width):
+        amounts = within(offset, steps.width)
+        top = larger(top, builder.bitcast(amounts, top.type))
         is_wet = builder.fcmp_ordered(">", amounts, threshold)
-        is_same = builder.fcmp_ordered("==", amounts, loaded(offset - 1))
-        for holds, shift in ((is_wet, 0), (is_same, LANES)):
-            bits = ir.Constant(_INTEGERS, [1 << lane + shift for lane in lanes])
-            flags = builder.or_(flags, builder.and_(builder.sext(holds, _INTEGERS), bits))
-    found = [_folded(builder, each, builder.or_) for each in (flags, signs)]
-    found += [_folded(builder, top, larger), _folded(builder, total, builder.fadd)]
+        is_same = builder.fcmp_ordered("==", amounts, steps.stored(offset - 1, steps.width))
+        for holds, shift in ((is_wet, offset), (is_same, offset + LANES)):
+            flags = builder.or_(flags, builder.shl(as_bits(builder, holds), _NUMBER(shift)))
+    total = ir.Constant(DOUBLES, None)
+    for offset in range(0, LANES, WIDTH):
+        total = builder.fadd(total, steps.widened(within(offset, WIDTH)))
+    top = _folded(builder, top, larger)
+    signs = top if steps.bits == _NUMBER else builder.sext(top, _NUMBER)
+    top = steps.widened(builder.bitcast(top, steps.number), ir.DoubleType())
+    found = [flags, signs, top, _folded(builder, total, builder.fadd)]
     return context.make_tuple(builder, signature.return_type, found)
 
 
@@ -84,9 +69,3 @@ def scan(_: Any, steps: Any, first: Any, count: Any, wet_above: Any) -> Any:
     """
     found = types.Tuple([types.int64] * 2 + [types.float64] * 2)
     return found(steps, types.int64, types.int64, types.float64), _emit_scan
-
-
-@intrinsic
-def ones(_: Any, bits: Any) -> Any:
-    """The number of bits that are set."""
-    return types.int64(types.int64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])

@@ -10,7 +10,17 @@ from hyetos.kernels.jit import kernel
 from hyetos.kernels.types import Floats
 
 SIDE = 8
-_STRIP = 64  # time steps that are read across all series before the next
+_STRIP = 16  # time steps that are read across all series before the next
+_AHEAD = 32  # time steps; the processor does not foresee reads that lie a whole map apart
+
+
+def _prefetch(builder: Any, pointer: Any) -> None:
+    """A hint, which is harmless beyond the end of the array."""
+    address, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [address, number, number, number])
+    to_read, every_level, of_data = number(0), number(3), number(1)
+    hint = builder.module.declare_intrinsic("llvm.prefetch", [address], kind)
+    builder.call(hint, [builder.bitcast(pointer, address), to_read, every_level, of_data])
 
 
 @numba.extending.intrinsic
@@ -28,7 +38,9 @@ def _turn(typing: Any, columns: Any, t: Any, column: Any, rows: Any, row: Any) -
             pointer = numba.core.cgutils.get_item_pointer(context, builder, kind, array, index)
             return builder.bitcast(pointer, ir.VectorType(context.get_value_type(kind.dtype), SIDE).as_pointer())
 
-        half, wide = SIDE // 2, ir.VectorType(ir.DoubleType(), SIDE)
+        for k in range(SIDE):
+            _prefetch(builder, vector_at(0, values[1], _AHEAD + k, values[2]))
+        half, wide = SIDE // 2, ir.VectorType(context.get_value_type(rows.dtype), SIDE)
         zips = [[j // 2 + half * upper + SIDE * (j % 2) for j in range(SIDE)] for upper in (0, 1)]
         masks = [ir.Constant(ir.VectorType(ir.IntType(32), SIDE), order) for order in zips]
         lines = [builder.load(vector_at(0, values[1], k, values[2]), align=1) for k in range(SIDE)]
@@ -44,7 +56,7 @@ def _turn(typing: Any, columns: Any, t: Any, column: Any, rows: Any, row: Any) -
 
 @kernel
 def gather(columns: Floats, first: int, rows: Floats) -> None:
-    """Fill float64 `rows` from column `first` on. Both arrays must be C-contiguous."""
+    """Fill `rows` from column `first` on. Both must be C-contiguous, and `rows` of floats at least as wide."""
     count, length = rows.shape
     whole_rows, whole_steps = count - count % SIDE, length - length % SIDE
     for start in range(0, whole_steps, _STRIP):
