@@ -12,12 +12,14 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from hyetos.cli import main
+from hyetos.kernels import interpreting
 from support import DATA
 
 settings.register_profile(
     "quick", max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+interpreting.MOST_SECONDS = 0  # what a test runs must not depend on what the cache holds
 
 
 def _absent(reason):

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.jit import inner, light_kernel
 from hyetos.kernels.native.bits import ones
 from hyetos.kernels.tallies import REPEATED, TOP, TOTAL, VALID, WET, WET_BITS
 from hyetos.kernels.types import Floats, Ints
@@ -217,7 +217,7 @@ def _unit_change(counts: Ints, wet_means: Floats, means: Floats, marks: Ints) ->
             _mark_years(counts, year, year + 1, UNIT_CHANGE, marks)
 
 
-@kernel
+@light_kernel
 def mark(
     series: Floats, edges: Ints, lengths: Ints, daily: bool, sunday: int, counts: Ints, amounts: Floats, marks: Ints
 ) -> None:

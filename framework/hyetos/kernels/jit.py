@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from hyetos.kernels.cache_folder import cache_folder
+from hyetos.kernels.interpreting import Interpretable
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -33,6 +34,17 @@ def kernel(function: F) -> F:
             with suppress(Exception):  # a later numba may have changed its private classes in any way
                 return cast(F, cached(function))
     return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def light_kernel(function: F) -> F:
+    """A `kernel` that Python runs itself on one series until it is compiled, so that a first fit starts at once.
+
+    It returns nothing, has a row for each series in its first argument, and must give the same bits both ways:
+    no `summing`, no powers of floats with `**`, no `math.gamma`, and no intrinsic without a plain form.
+    """
+    compiled: Any = kernel(function)
+    is_stored = getattr(getattr(compiled, "_cache", None), "holds_any", lambda: True)
+    return cast(F, Interpretable(function, compiled, is_stored))
 
 
 def inner(function: F) -> F:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hyetos.kernels.amounts import IMPOSSIBLE_BITS, SUSPECT_MM, is_rejected
-from hyetos.kernels.jit import inner, kernel, summing
+from hyetos.kernels.jit import inner, kernel, light_kernel
 from hyetos.kernels.native.bits import ones
 from hyetos.kernels.native.lanes import FEWEST, LANES, scan
 from hyetos.kernels.types import Floats, Ints
@@ -86,22 +86,16 @@ def tally(series: Floats, edges: Ints, wet_above: float, counts: Ints, amounts: 
                 _sort_gaps(steps[start:stop], gaps[i])
 
 
-@summing
-def _sum(values: Floats) -> float:
-    total = 0.0
-    for m in range(values.size):
-        total += values[m]
-    return total
-
-
-@kernel
+@light_kernel
 def add_up(
     counts: Ints, amounts: Floats, valid: Ints, wet: Ints, repeated: Ints, years: Ints, tops: Floats, totals: Floats
 ) -> None:
     """Over each whole series. `valid` is by month of the year and starts as 0; `years` counts those with any data."""
     for i in range(counts.shape[0]):
         all_wet = all_repeated = top = years[i] = 0
+        total = 0.0
         for m in range(counts.shape[2]):
+            total += amounts[i, TOTAL, m]
             all_wet += counts[i, WET, m]
             all_repeated += counts[i, REPEATED, m]
             # Non-negative floats order like their bits, and an integer maximum vectorises where a float one does not.
@@ -109,7 +103,7 @@ def add_up(
         wet[i] = all_wet
         repeated[i] = all_repeated
         tops[i] = np.int64(top).view(np.float64)
-        totals[i] = _sum(amounts[i, TOTAL])
+        totals[i] = total
         for first in range(0, counts.shape[2], 12):
             steps = 0
             for month in range(min(12, counts.shape[2])):

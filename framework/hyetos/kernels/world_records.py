@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.jit import inner, light_kernel
 from hyetos.kernels.types import Floats, Ints
 
 HOUR = 3600
@@ -50,7 +50,7 @@ def world_record(seconds: float) -> float:
 POSSIBLE, IMPOSSIBLE_AMOUNT, IMPOSSIBLE_TOTAL = range(3)
 
 
-@kernel
+@light_kernel
 def judge(
     valid: Ints,
     wet: Ints,

@@ -6,7 +6,7 @@ import numpy as np
 
 from hyetos.kernels import status
 from hyetos.kernels.amounts import above
-from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.jit import inner, kernel, light_kernel
 from hyetos.kernels.l_moments import l_moments
 from hyetos.kernels.laws import gev
 from hyetos.kernels.linalg import solve_damped
@@ -15,6 +15,12 @@ from hyetos.kernels.types import Floats, Ints
 # Below -1 the likelihood has no maximum; from 1 on the annual maximum would have no mean.
 SHAPE_BOUND = 0.99
 _LN2, _LN3 = math.log(2.0), math.log(3.0)
+
+
+@kernel
+def _gamma(x: float) -> float:
+    """Compiled even when Python calls it, whose own gamma function rounds otherwise."""
+    return math.gamma(x)
 
 
 @inner
@@ -37,7 +43,7 @@ def by_l_moments(ordered: Floats, gumbel: bool) -> tuple[float, float, float, in
             shape -= (here - skewness) * 1e-6 / (_l_skewness(shape + 1e-6) - here)
     if abs(shape) < 1e-8:
         return mean - np.euler_gamma * spread / _LN2, spread / _LN2, 0.0, status.OK
-    gamma = math.gamma(1.0 - shape)
+    gamma = _gamma(1.0 - shape)
     scale = spread * shape / (math.expm1(shape * _LN2) * gamma)
     return mean - scale * (gamma - 1.0) / shape, scale, shape, status.OK
 
@@ -119,7 +125,7 @@ def _ordered_sample(maxima: Floats, order: Ints, weights: Floats, sample: Floats
     return n if n > 2 and sample[n - 1] > above(sample[0]) else 0
 
 
-@kernel
+@light_kernel
 def fit_l_moments(maxima: Floats, order: Ints, weights: Floats, gumbel: bool, out: Floats, verdict: Ints) -> None:
     """`out[i, d]` gets location, scale and shape of series `i` under the weights `d`, where `verdict` is OK."""
     sample = np.empty(maxima.shape[1])
@@ -146,7 +152,7 @@ def fit_likelihood(maxima: Floats, order: Ints, weights: Floats, gumbel: bool, o
                     verdict[i, d] = status.ON_BOUND if out[i, d, 2] > SHAPE_BOUND else outcome
 
 
-@kernel
+@light_kernel
 def amounts_at(parameters: Floats, reduced: Floats, out: Floats) -> None:
     """The amounts at Gumbel reduced variates. Those below zero, which a GEV can give in a desert, are zero."""
     for i in range(parameters.shape[0]):

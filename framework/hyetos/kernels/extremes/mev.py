@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from hyetos.kernels import status
-from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.jit import inner, kernel, light_kernel
 from hyetos.kernels.native.elementary import exponentiate
 from hyetos.kernels.types import Floats, Ints
 
@@ -39,7 +39,7 @@ def _rate(chance: float, wet_days: Floats, weights: Floats) -> float:
     return np.nan
 
 
-@kernel
+@light_kernel
 def shared_levels(
     wet_days: Floats, weights: Floats, laws: Floats, periods: Floats, penultimate: bool, out: Floats, verdict: Ints
 ) -> None:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from hyetos.kernels import status
-from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.jit import inner, kernel, light_kernel
 from hyetos.kernels.types import Bools, Floats, Ints
 
 # A tally holds a count and a sum for each bin, from the largest amount down, and then these sums.
@@ -33,7 +33,7 @@ def _bin(amount: float) -> int:
     return np.float64(amount * _OFF_EDGE).view(np.int64) >> _BIN_SHIFT  # type: ignore[return-value]
 
 
-@kernel
+@light_kernel
 def tally(amounts: Floats, year_ends: Ints, largest: Floats, usable: Bools, out: Floats) -> None:
     """Add the amounts of each year to `out[i, year]`, or all to `out[i, 0]` if there is no other."""
     places = np.empty(amounts.shape[1], np.uint32)
@@ -50,7 +50,7 @@ def tally(amounts: Floats, year_ends: Ints, largest: Floats, usable: Bools, out:
             into[YEARS] += usable[i, j]
 
 
-@kernel
+@light_kernel
 def tally_pairs(amounts: Floats, ends: Ints, years: int, out: Floats) -> None:
     """Add the sums over pairs of wet days within a block, which only the dispersion needs."""
     blocks = (ends.shape[1] - 1) // years
@@ -172,7 +172,7 @@ def _dispersion(sums: Floats) -> float:
     return min(shared * 4.0 / (_USUAL_SLOPE * _USUAL_SLOPE), MOST_DISPERSION) if shared > 0.0 and sums[PAIRS] else 0.0
 
 
-@kernel
+@light_kernel
 def fit(tallies: Floats, fixed_shape: float, dispersions: Floats, out: Floats, verdict: Ints) -> None:
     """`out[r]` gets scale, shape, dispersion, and the tail's scores against a Weibull and the heaviest law allowed.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hyetos.kernels import status
 from hyetos.kernels.amounts import above
-from hyetos.kernels.jit import inner, kernel
+from hyetos.kernels.jit import inner, light_kernel
 from hyetos.kernels.native.picking import REACH, pick
 from hyetos.kernels.native.registers import WIDTH
 from hyetos.kernels.tallies import TOP, VALID, WET
@@ -38,7 +38,7 @@ def _weigh_gaps(valid: Ints, tops: Floats, lengths: Ints, most: float, maxima: F
             maxima[year] = np.nan
 
 
-@kernel
+@light_kernel
 def summarize(
     counts: Ints,
     amounts: Floats,
@@ -95,7 +95,7 @@ def summarize(
             verdict[i] = status.OK
 
 
-@kernel
+@light_kernel
 def collect_wet(series: Floats, cuts: Ints, usable: Bools, wet: float, amounts: Floats, ends: Ints) -> None:
     """Pack the amounts above `wet` of the usable years into `amounts`, which needs SPARE columns more.
 

@@ -75,6 +75,10 @@ class Cache(caching.FunctionCache):
         except Exception:  # a damaged entry only costs a compilation
             return None
 
+    def holds_any(self) -> bool:
+        """Whether the kernel was compiled before, for whatever types."""
+        return os.path.exists(self._cache_file._index_path)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         loaded = self._stored(sig, target_context)
         if loaded is None:
