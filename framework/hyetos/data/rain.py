@@ -37,7 +37,10 @@ def in_mm(pr: xr.DataArray, factor: float, *, identity: str = "") -> xr.DataArra
 
         name = f"{_CLEANED}-{tokenize(identity or data.name, data.chunks, factor)}"
         meta = np.empty((0,) * data.ndim, np.float32 if data.dtype == np.float32 else np.float64)
-        data = data.map_blocks(_as_floats, factor, name=name, meta=meta)
+        if factor == 1.0 and data.name.startswith(_CLEANED):
+            data = data.map_blocks(np.asarray, name=name, meta=meta)
+        else:
+            data = data.map_blocks(_as_floats, factor, name=name, meta=meta)
     kept = {key: value for key, value in pr.attrs.items() if key in ("hyetos_source", "accumulation_period")}
     return xr.DataArray(data, dims=pr.dims, coords=pr.coords, name="pr", attrs=RAIN_ATTRS | kept)
 

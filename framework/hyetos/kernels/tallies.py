@@ -3,7 +3,7 @@
 import numpy as np
 
 from hyetos.kernels.amounts import IMPOSSIBLE_BITS, SUSPECT_MM, is_rejected
-from hyetos.kernels.jit import inner, kernel, light_kernel
+from hyetos.kernels.jit import inner, light_kernel
 from hyetos.kernels.native.bits import ones
 from hyetos.kernels.native.lanes import FEWEST, LANES, scan
 from hyetos.kernels.types import Floats, Ints
@@ -41,7 +41,7 @@ def _copy_valid(steps: Floats, first: int, count: int, padded: Floats) -> int:
     return valid
 
 
-@kernel
+@light_kernel
 def tally(series: Floats, edges: Ints, wet_above: float, counts: Ints, amounts: Floats, gaps: Ints) -> None:
     """Month `m` is `series[i, edges[m]:edges[m + 1]]`, and fills `counts[i, :, m]` and `amounts[i, :, m]`.
 
@@ -59,17 +59,16 @@ def tally(series: Floats, edges: Ints, wet_above: float, counts: Ints, amounts: 
             first = start
             while first < stop:
                 count = min(LANES, stop - first)
-                flags, signs, own_top, own_total = 0, -1, 0.0, 0.0
+                is_wet, is_repeated, sign, own_top, own_total = 0, 0, -1, 0.0, 0.0
                 if count >= FEWEST and first > 0 and first + LANES <= size:
-                    flags, signs, own_top, own_total = scan(steps, first, count, wet_above)
-                if signs >= 0 and own_total >= 0.0:
+                    is_wet, is_repeated, sign, own_top, own_total = scan(steps, first, count, wet_above)
+                if sign >= 0 and own_total >= 0.0:
                     valid += count
                 else:
                     valid += _copy_valid(steps, first, count, padded)
-                    flags, signs, own_top, own_total = scan(padded, 1, LANES, wet_above)
-                is_wet = flags & (1 << LANES) - 1
+                    is_wet, is_repeated, sign, own_top, own_total = scan(padded, 1, LANES, wet_above)
                 wet += ones(is_wet)
-                repeated += ones(flags >> LANES & is_wet)
+                repeated += ones(is_repeated)
                 first_wet = is_wet if first == start else first_wet
                 top = max(top, own_top)
                 total += own_total
