@@ -30,7 +30,8 @@ _RETRIES = 1  # for a fault of one worker; a request to storage is tried again w
 # Failures come back to us, and are told once and without credentials.
 _SILENT = logging.INFO if os.environ.get("HYETOS_DEBUG") else logging.CRITICAL + 1
 # Dask's own values make glibc return every array to the system at once, and fetching it back costs a third of the time.
-_ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
+# It keeps arrays over 32 MiB for reuse only if all threads share one heap.
+_ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_MAX_": 0, "MALLOC_ARENA_MAX": 1}
 
 
 def _unreachable(readable: Sequence[Location], writable: Sequence[Location]) -> str | None:
