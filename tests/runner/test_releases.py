@@ -117,8 +117,9 @@ def test_a_result_that_an_earlier_release_knew_by_another_fingerprint_is_known_b
     store, pr = tmp_path / "a.zarr", rain(4)
     hyetos.write(hyetos.extremes.fit(pr.chunk(station=2)).drop_vars("years_used"), store)
     stores.update(Location.of(store), hyetos_version="0.0.1", hyetos_fingerprint="script-other")
-    last_changed = pr * xr.DataArray([1, 1, 1, 2], dims="station")
+    last_changed = pr * xr.DataArray([1, 1, 1, 1.0001], dims="station")
     for other in (last_changed.assign_attrs(units="mm"), pr[:3], pr.assign_coords(station=list("abcd"))):
         with pytest.raises(hyetos.InputError, match="its input"):
             hyetos.write(hyetos.extremes.fit(other.chunk(station=2)), store)
-    assert hyetos.write(hyetos.extremes.fit(pr.chunk(station=1)), store).blocks_written == 0
+    rounded_otherwise = pr.copy(data=pr.values * (1 + 1e-12))
+    assert hyetos.write(hyetos.extremes.fit(rounded_otherwise.chunk(station=1)), store).blocks_written == 0

@@ -26,6 +26,7 @@ from hyetos.runner.store import RECEIPTS, require_job
 
 Regions = dict[str, tuple[slice, ...]]
 PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -200,6 +201,13 @@ def check_graph(store: Location, blocks: Sequence[Block], run: str, attempt: int
     return graph, list(graph)
 
 
+def _are_alike(new: xr.Variable, old: xr.Variable) -> Any:
+    """Another release, or another processor, may round otherwise."""
+    if new.dtype.kind == old.dtype.kind == "f":
+        return da.isclose(new.data, old.data, rtol=_ROUNDING, atol=0, equal_nan=True).all()
+    return (new == old).all().data
+
+
 def likeness_graph(stored: xr.Dataset, layout: Layout, part: slice) -> tuple[Any, list[Any]] | None:
     """Tasks that tell whether this part of each stored variable has the layout's values; None if plainly not."""
     verdicts = []
@@ -215,7 +223,7 @@ def likeness_graph(stored: xr.Dataset, layout: Layout, part: slice) -> tuple[Any
         old = old.to_base_variable()[at]
         new = new.to_base_variable()[at]
         if name in layout.chunks:
-            verdicts.append(((new == old) | (new.isnull() & old.isnull())).all().data)
+            verdicts.append(_are_alike(new, old))
         elif not _storable(new.compute()).equals(_storable(old.compute())):
             return None
     keys = [key for verdict in verdicts for key in verdict.__dask_keys__()]
