@@ -1,13 +1,17 @@
 """Buckets as consoles, policies and other services make them."""
 
+import os
+import re
 from collections import Counter
 
+import fsspec
 import numpy as np
 import pytest
 import xarray as xr
 
 import hyetos
 from hyetos.data import retries
+from hyetos.data.locations import expand
 from servers import s3_server
 from support import rain
 
@@ -54,9 +58,41 @@ def test_credentials_that_end_at_the_store(s3, store):
     s3.fail = outside
     assert_written(store)
     assert hyetos.write(DATA, store).blocks_written == 0
+    assert [found.url for found in expand(store)] == [store]  # as an input too
     with pytest.raises(hyetos.InputError, match=r"mine.zarr.hyetos-new, which cannot be written"):
         hyetos.write(DATA + 1, store, overwrite=True)
     xr.testing.assert_equal(hyetos.open_result(store), DATA)
+
+
+def test_a_file_in_the_outputs_place_is_refused_before_anything_is_written_under_it(s3, store):
+    s3.fs.pipe_file(store, b"the user's")
+    methods = set()
+    s3.fail = lambda method, path: methods.add(method)
+    with pytest.raises(hyetos.InputError, match="never replaced"):
+        hyetos.write(DATA, store, overwrite=True)
+    assert methods <= {"GET", "HEAD"}
+
+
+@pytest.mark.parametrize("credentials", ["wrong", "absent"])
+def test_a_refusal_names_the_address_and_the_remedy(cli, s3, store, monkeypatch, credentials):
+    s3.fail = lambda method, path: (403, "AccessDenied")
+    if credentials == "absent":
+        monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+        monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+        monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", os.devnull)
+        monkeypatch.setitem(fsspec.config.conf, "s3", {"max_concurrency": 3})  # not the cached client, which has some
+    for command in (["inspect"], ["status"], ["report"], ["ingest", "demo::stations", "-o"]):
+        assert re.search(f"{store} .*credentials", said := cli(*command, store, status=2).err)
+        assert ("Unable to locate" in said) == (credentials == "absent")
+
+
+def test_a_public_file_in_a_bucket_that_may_not_be_listed(cli, s3, store, tmp_path):
+    pr = rain(2, years=1)
+    pr.to_netcdf(tmp_path / "rain.nc")
+    s3.fs.put_file(str(tmp_path / "rain.nc"), file := store.replace("mine.zarr", "rain.nc"))
+    s3.fail = lambda method, path: not path.endswith("/rain.nc") and (403, "AccessDenied")
+    cli("ingest", file, "-o", "a.zarr")
+    np.testing.assert_array_equal(hyetos.open_result("a.zarr")["pr"], pr)
 
 
 def test_credentials_that_only_read(s3, store):

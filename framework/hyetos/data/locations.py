@@ -4,14 +4,15 @@ import glob
 import hashlib
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import fsspec
 
 from hyetos import secrets
-from hyetos.data.retries import OutOfReach, patiently
+from hyetos.data.retries import OutOfReach, is_refusal, patiently
 from hyetos.data.storage_options import is_web, options_for
 from hyetos.errors import InputError, missing_extra
 
@@ -107,7 +108,12 @@ class Location:
         return self._open()[1]
 
     def exists(self) -> bool:
-        return bool(self.fs.exists(self.path))
+        try:
+            return bool(self.fs.exists(self.path))
+        except PermissionError:
+            if self.is_zarr():  # credentials may end at a store, and then its own name is outside
+                return True
+            raise
 
     def read(self, most: int | None = None) -> bytes:
         if most is None:
@@ -117,10 +123,29 @@ class Location:
     def sends_parts(self) -> bool:
         return not is_web(self.url) or bool(self.fs.sends_parts(self.url))
 
+    @contextmanager
+    def explaining_refusal(self) -> Iterator[None]:
+        """A bucket's own answer is one word, and does not say what was asked for."""
+        try:
+            yield
+        except Exception as error:
+            if self.local or is_web(self.url) or not is_refusal(error):
+                raise
+            raise InputError(
+                f"{self} may not be read ({error}); check the address, the endpoint and the credentials. "
+                "A public S3 bucket needs the storage option anon: true, or FSSPEC_S3_ANON=true"
+            ) from None
+
+    def zarr_roots(self) -> Iterator["Location"]:
+        for root in (self / name for name in ZARR_ROOTS):
+            with suppress(PermissionError):  # what a bucket says of an absent file to those who may not list it
+                if root.fs.exists(root.path):
+                    yield root
+
     def is_zarr(self) -> bool:
         if not self.local and "?" in self.url:  # nothing can be added to an address that ends in a query
             return False
-        return any((self / root).exists() for root in ZARR_ROOTS)
+        return any(self.zarr_roots())
 
     def zarr_store(self, *, read_only: bool = True) -> Any:
         from zarr.storage import FsspecStore, LocalStore
@@ -153,25 +178,32 @@ def _local_matches(pattern: str) -> list[str]:
     return glob.glob(os.path.join(glob.escape(folder), os.path.relpath(pattern, folder)), recursive=True)
 
 
+def _is_there(location: Location) -> bool:
+    try:
+        return location.exists() or location.is_zarr()
+    except OutOfReach as error:
+        raise InputError(str(error)) from None
+
+
+def _named_by(location: Location) -> list[Location]:
+    if _is_there(location):
+        return [location]
+    fs, path = location.fs, location.path
+    if not re.search(r"[*]" if location.url.startswith("http") else r"[*?\[]", path):
+        raise InputError(f"{location} does not exist or cannot be reached; check the spelling")
+    matches = sorted(_local_matches(path) if location.local else fs.glob(path))
+    if not matches:
+        raise InputError(f"nothing matches {location}; check the pattern")
+    return [Location(m if location.local else fs.unstrip_protocol(m), location.storage_options) for m in matches]
+
+
 def expand(source: Source, storage_options: Mapping[str, Any] | None = None) -> list[Location]:
     """Every file or store that a source names. A name is a pattern only if nothing has that very name."""
     found: list[Location] = []
     for text in as_list(source):
         location = Location.of(text, storage_options)
-        fs, path = location.fs, location.path
-        try:
-            exists = fs.exists(path) or location.is_zarr()
-        except OutOfReach as error:
-            raise InputError(str(error)) from None
-        if exists:
-            found.append(location)
-            continue
-        if not re.search(r"[*]" if location.url.startswith("http") else r"[*?\[]", path):
-            raise InputError(f"{location} does not exist or cannot be reached; check the spelling")
-        matches = sorted(_local_matches(path) if location.local else fs.glob(path))
-        if not matches:
-            raise InputError(f"nothing matches {location}; check the pattern")
-        found += [Location(m if location.local else fs.unstrip_protocol(m), location.storage_options) for m in matches]
+        with location.explaining_refusal():
+            found += _named_by(location)
     if not found:
         raise InputError("the list of sources is empty; name at least one file")
     return list(dict.fromkeys(found))

@@ -46,7 +46,8 @@ def require_finished(attrs: Mapping[str, Any], store: Location) -> None:
 
 
 def open_store(location: Location, *, on_dask: bool) -> xr.Dataset:
-    root = read_root(location)
+    with location.explaining_refusal():
+        root = read_root(location)
     if root is None:
         problem = "is not a hyetos result" if location.exists() else "does not exist"
         raise InputError(f"{location} {problem}; name the store that a task wrote with -o")

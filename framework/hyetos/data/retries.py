@@ -17,6 +17,7 @@ _PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 _PASSING_ERRNOS = ("EIO", "EAGAIN", "EBUSY", "ESTALE", "EREMOTEIO", "ENETDOWN", "ENETUNREACH", "EHOSTUNREACH")
 # Known by name, since the libraries of buckets are optional and aiohttp is slow to import.
 _PASSING_CLASSES = {"ClientConnectionError", "ClientPayloadError", "ConnectionError", "HTTPClientError", "TimeoutError"}
+_WITHOUT_CREDENTIALS = {"NoCredentialsError", "PartialCredentialsError"}
 _STORAGE_LIBRARIES = {"aiohttp", "botocore", "aiobotocore", "s3fs", "gcsfs", "google"}
 
 
@@ -26,6 +27,10 @@ class OutOfReach(OSError):
 
 def is_storage_error(error: BaseException) -> bool:
     return isinstance(error, OSError) or type(error).__module__.partition(".")[0] in _STORAGE_LIBRARIES
+
+
+def is_refusal(error: BaseException) -> bool:
+    return isinstance(error, PermissionError) or type(error).__name__ in _WITHOUT_CREDENTIALS
 
 
 def _may_pass(error: Exception) -> bool:

@@ -16,7 +16,7 @@ import psutil
 from filelock import FileLock, Timeout
 
 from hyetos.data.locations import Location
-from hyetos.data.retries import is_storage_error
+from hyetos.data.retries import is_refusal, is_storage_error
 from hyetos.errors import InputError, RunError
 from hyetos.runner.files import LOCK
 
@@ -156,10 +156,14 @@ class _Lease:
 
 @contextmanager
 def _in_bucket(store: Location) -> Iterator[Callable[[], None]]:
+    if store.fs.isfile(store.path):  # some services would turn it into a folder for the lock, and lose it
+        raise InputError(f"{store} is a file, so it is never replaced; choose another output")
     lease = _Lease(store)
     try:
         lease.acquire()
-    except (PermissionError, FileNotFoundError, NotImplementedError) as error:
+    except Exception as error:
+        if not (is_refusal(error) or isinstance(error, FileNotFoundError | NotImplementedError)):
+            raise
         raise InputError(
             f"{store} cannot be written ({error}); check the bucket, and that the credentials may list, read, write "
             f"and delete under {store}/, where the job first writes {LOCK}"

@@ -14,7 +14,8 @@ def progress_of(target: Location) -> dict[str, Any]:
     """The state is absent, unfinished, finished, or replacing: finished, with an unfinished replacement beside it."""
     place = store.real(target)
     staged = place.with_suffix_added(store.STAGED)
-    attrs = store.attributes(place)
+    with place.explaining_refusal():
+        attrs = store.attributes(place)
     beside = store.staged_attributes(place)
     if attrs is None and beside is None:
         return {"store": str(target), "state": ABSENT}

@@ -12,7 +12,7 @@ from xarray.backends import ZarrBackendEntrypoint
 
 from hyetos.compute import chunks, fetches
 from hyetos.data import calendars
-from hyetos.data.locations import ZARR_ROOTS, Location, digest, files_under, fingerprint, fingerprint_of
+from hyetos.data.locations import Location, digest, files_under, fingerprint, fingerprint_of
 from hyetos.data.read import fills, netcdf, stored_chunks
 from hyetos.data.read.formats import geotiff
 from hyetos.data.results import TimeCoder, require_finished
@@ -141,7 +141,7 @@ def identify(location: Location, kind: str, used: xr.Dataset) -> str:
     """A fingerprint of the file, or of those arrays of a zarr store that are used."""
     if kind != "zarr":
         return fingerprint_of([location])
-    files = {root: root.fs.info(root.path) for root in map(location.__truediv__, ZARR_ROOTS) if root.exists()}
+    files = {root: root.fs.info(root.path) for root in location.zarr_roots()}
     listed_all = True
     for array in (used[name] for name in used.variables):
         count = array.size / max(math.prod(native_chunks(array).values()), 1)

@@ -103,6 +103,10 @@ def _open_plain(kind: str, location: Location, hints: Hints) -> xr.Dataset | xr.
     return array.assign_attrs({"hyetos_source": json.dumps(record)} | ({"units": hints.units} if hints.units else {}))
 
 
+def _is_result(location: Location) -> bool:
+    return location.is_zarr() and read_root(location) is not None
+
+
 def open_input(
     kind: str,
     sources: Sequence[str],
@@ -126,7 +130,7 @@ def open_input(
         table = open_input("table", sources[:1], hints, files=files)  # the readers of gauges know only rain
         return as_kind(cast(xr.Dataset, table), kind, prefer, sources[0])
     as_stored = kind in ("dataset", "wind") and len(sources) == 1 and not hints and "::" not in sources[0]
-    if kind == "result" or (as_stored and read_root(Location.of(sources[0], storage_options))):
+    if kind == "result" or (as_stored and _is_result(Location.of(sources[0], storage_options))):
         data = open_result(sources[0], storage_options=storage_options)
     else:
         data = open_source(sources, hints, storage_options, wind=kind == "wind", early=early, files=files)
