@@ -44,11 +44,17 @@ def require(need: int, what: str, remedy: str) -> None:
         raise refusal(what, need, room, remedy)
 
 
+def note_held(array: Any, nbytes: int) -> None:
+    """What a task of a Dask array holds beside its chunks. It stays with the graph."""
+    notes = array.dask.layers[array.name].collection_annotations
+    notes[_SCRATCH] = max(notes.get(_SCRATCH, 0), nbytes)
+
+
 def note_scratch(result: Any, nbytes: int) -> None:
-    """What a task of a lazy Dataset holds beside its chunks. It stays with the graph."""
+    """The same for a Dataset."""
     for variable in result.data_vars.variables.values():  # not the coordinates, which the input shares
         if variable.chunks:
-            variable.data.dask.layers[variable.data.name].collection_annotations[_SCRATCH] = nbytes
+            note_held(variable.data, nbytes)
 
 
 def _notes(result: Any) -> dict[str, dict[str, Any]]:

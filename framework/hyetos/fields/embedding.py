@@ -140,6 +140,12 @@ class Embedding:
         """Of the factor."""
         return 8 * self.torus[0] * (self.torus[1] // 2 + 1) * len(self.variables) ** 2
 
+    @property
+    def working_bytes(self) -> int:
+        """The factor, beside the correlations that it is made from or the waves of one draw."""
+        count = len(self.variables)
+        return self.nbytes + math.prod(self.torus) * max(2 * count * (count + 1), 8 * count)
+
     def factor(self) -> Factor:
         model = Correlations(self.potentials, self.variables, self.spacing)
         count = len(self.variables)

@@ -71,4 +71,5 @@ def map_realizations(
         graph = HighLevelGraph({**below.layers, label: picks}, {**below.dependencies, label: {draws}})
         chunks = (tuple(map(len, parts)), *((size,) for size in shape))
         arrays[name] = da.Array(graph, label, chunks, meta=np.empty((0,) * len(chunks), dtype))
+        memory.note_held(arrays[name], embedding.working_bytes)
     return arrays
