@@ -94,6 +94,20 @@ def test_a_job_that_cannot_work_or_would_leak_is_refused(cli, tmp_path, rest, me
     assert "hunter2" not in done.out + done.err
 
 
+@pytest.mark.parametrize(
+    ("entry", "flags", "message"),
+    [
+        ("era", [], "did you mean 'era5'"),
+        ("era5", ["--memory", "200M"], "larger --memory"),
+        ("era5", ["--secret", "My_Keys"], "no name in Kubernetes"),
+        ("era5", ["--claim", "/data"], "no name in Kubernetes"),
+    ],
+)
+def test_what_only_the_pods_would_find_wrong_is_refused(cli, tmp_path, entry, flags, message):
+    (tmp_path / "job.yaml").write_text(f"task: ingest\ninput: grids::{entry}\noutput: s3://b/a\n")
+    assert message in cli("kubernetes", "job.yaml", *flags, status=2).err
+
+
 def test_paths_relative_to_a_job_on_the_volume_reach_the_pod_whole(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("hyetos.runner.pod_paths.DATA_FOLDER", str(tmp_path))
     first = {"task": "ingest", "input": ["a.csv", "b.csv"], "output": "rain.zarr", "read": {"station_list": "list.csv"}}

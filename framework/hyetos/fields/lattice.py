@@ -26,6 +26,7 @@ from hyetos.kernels.types import Floats
 _ITERATIONS = 2000
 _PATIENCE = 80  # iterations with the cheaper preconditioner
 _FACTOR_BYTES = 2**29
+_WORKING_FIELDS = 100  # measured: of the iteration, its transforms and its preconditioners
 _LARGEST_TORUS = 12  # times the grid: beyond, plane waves are quicker
 _TIGHT, _LOOSE = 1e-16, 1e-9  # squared residuals, relative to the data's, once both are whitened
 _WITH_TREND = 1e-9, 1e-6  # the same for a model that was fitted with a nugget, and so need not reproduce the data
@@ -74,6 +75,14 @@ class _Convolution:
 
 def _dot(first: Floats, second: Floats) -> float:
     return float(np.einsum("ijk,ijk", first, second))
+
+
+def working_bytes(cells: int, observed: int, wanted: int, *, random: bool) -> int:
+    """What a `Lattice` holds for so many variables, if its torus is twice the grid. A longer range needs more."""
+    torus = 2 * cells
+    spectra = 8 * torus * observed * (observed + wanted)
+    factor = min(4 * torus * (observed + wanted) ** 2, _FACTOR_BYTES) if random else 0
+    return spectra + 8 * cells * observed * _WORKING_FIELDS + factor * 3 // 2  # with what the factor is made from
 
 
 class Lattice:

@@ -9,10 +9,12 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from hyetos.compute import memory
 from hyetos.compute.chunks import cut
 from hyetos.compute.fields import FieldGraph, by_field
 from hyetos.data.wind import measured
 from hyetos.errors import InputError, suggest
+from hyetos.fields.lattice import working_bytes
 from hyetos.fields.observations import (
     cell_steps,
     observed_among,
@@ -24,7 +26,7 @@ from hyetos.fields.observations import (
 from hyetos.fields.station_table import by_time
 from hyetos.fields.surface import Surface
 from hyetos.moisture import posterior
-from hyetos.moisture.budget import FieldVariables, attrs_of, field_outputs_on, threshold_of
+from hyetos.moisture.budget import LATENT, FieldVariables, attrs_of, field_outputs_on, threshold_of
 from hyetos.moisture.fitted_wind import PURE_NUMBERS, in_units, with_threshold, with_wind
 from hyetos.moisture.options import Budget, EfficiencyRange, Fields, Wind
 from hyetos.places.sites import Sites
@@ -156,6 +158,8 @@ def condition(
         centred=tuple(centred),
     )
     result = _assemble(data, given, sites, request, realizations)
+    if steps:
+        memory.note_scratch(result, working_bytes(math.prod(given.shape), len(data), len(LATENT), random=True))
     if source:
         result = in_units(result, request.wanted, source)
     elif network.in_metres:  # the units are then the user's, and depend on those of the humidity

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,13 @@ def _means(block: Floats, matrix: sparse.csr_array, rank: int, shape: tuple[int,
         read_only(maps), matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data.copy(), least, out
     )
     return out.reshape(*lead, *shape)
+
+
+def _on_single_block(function: Any, nested: Any, *arguments: Any) -> Any:
+    """Dask nests a list for each dimension of the map. Its own joining would copy the block."""
+    while isinstance(nested, list):
+        (nested,) = nested
+    return function(nested, *arguments)
 
 
 def _reduced(values: Any, matrix: sparse.csr_array, rank: int, shape: tuple[int, ...], how: str) -> Any:
@@ -98,9 +106,10 @@ class Weights:
         new = {data.ndim + axis: size for axis, size in enumerate(shape)}
         constants = [each for constant in (matrix, rank, shape, last) for each in (constant, None)]
         meta = np.empty((0,) * (len(lead) + len(shape)), dtype)
-        return da.blockwise(
-            function, (*lead, *new), data, range(data.ndim), *constants, new_axes=new, concatenate=True, meta=meta
-        )
+        on_block = partial(_on_single_block, function)
+        layout: dict[str, Any] = {"new_axes": new, "concatenate": False, "meta": meta}
+        label = function.__name__.strip("_")
+        return da.blockwise(on_block, (*lead, *new), data, range(data.ndim), *constants, token=label, **layout)
 
     def gathered(self, values: xr.Variable, how: str) -> xr.Variable:
         """Of a number for each source: the weighted `share`, or the `sum` or `max` over a target's sources."""

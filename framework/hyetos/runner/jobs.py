@@ -39,8 +39,8 @@ class Built:
         sources = {name: json.loads(data.attrs["hyetos_source"]) for name, data in self.inputs.items()}
         marks = sorted((name, source["fingerprint"]) for name, source in sources.items())
         nbytes = sum(data.nbytes for data in self.inputs.values())
-        file_count = sum(source.get("files", 0) for source in sources.values())
-        return Origin(digest(marks), nbytes, self.files, command, file_count)
+        tasks = sum(len(data.__dask_graph__() or ()) for data in self.inputs.values())
+        return Origin(digest(marks), nbytes, self.files, command, tasks)
 
 
 def check_sources(steps: Sequence[Step]) -> dict[str, list[Location]]:

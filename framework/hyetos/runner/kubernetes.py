@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from dask.utils import parse_bytes
 
 from hyetos._version import __version__
+from hyetos.compute.memory import WORKERS_OWN
 from hyetos.errors import InputError
 from hyetos.runner.jobfile import load_yaml, read_job
 from hyetos.runner.pod_paths import DATA_FOLDER, Pods, for_pods
@@ -102,6 +104,17 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_representer(str, _Dumper.represent_str)
 
 
+def _require_usable(memory: str, names: Mapping[str, str | None]) -> None:
+    """The API server takes a DaskJob with these faults, and only its pods fail."""
+    if not re.fullmatch(r"\d+[MG]i?", memory):
+        raise InputError(f"{memory!r} is not an amount of memory; write it like 2Gi or 1500Mi")
+    if parse_bytes(f"{memory}B") <= WORKERS_OWN:
+        raise InputError(f"a pod needs {WORKERS_OWN >> 20}Mi before it does any work; pass a larger --memory, like 2Gi")
+    for flag, name in names.items():
+        if name and not re.fullmatch(r"[a-z0-9]([a-z0-9.-]{0,251}[a-z0-9])?", name):
+            raise InputError(f"{flag} {name!r} is no name in Kubernetes, which has small letters, digits, - and .")
+
+
 def manifests(
     job: Path,
     *,
@@ -120,8 +133,7 @@ def manifests(
     name = name or re.sub(r"[^a-z0-9]+", "-", job.stem.lower())[:30].strip("-")
     if not re.fullmatch(r"[a-z]([a-z0-9-]{0,28}[a-z0-9])?", name):
         raise InputError(f"{name!r} cannot name a DaskJob; pass --name with up to 30 small letters, digits and dashes")
-    if not re.fullmatch(r"\d+[MG]i?", memory):
-        raise InputError(f"{memory!r} is not an amount of memory; write it like 2Gi or 1500Mi")
+    _require_usable(memory, {"--secret": secret, "--claim": claim})
     pod: dict[str, Any] = {"image": image, "memory": memory, "secret": secret, "claim": claim}
     command = ["hyetos", "run", f"{JOB_FOLDER}/job.yaml", "--wait", str(_WAIT_SECONDS), *["--overwrite"] * overwrite]
     # The operator's default would restart a job with a fault in its options for ever.

@@ -49,8 +49,9 @@ class Pods:
         shipped = {str(path): name for name, path in catalogs.shipped().items()}
         if entry[0] not in shipped:
             return f"{self.path(entry[0])}::{entry[1]}"
+        files = catalogs.read_entry(Location.of(entry[0]), entry[1], parameters or {}).sources  # refuses a wrong name
         if parameters:  # such as the root of a mirror
-            for file in catalogs.read_entry(Location.of(entry[0]), entry[1], parameters).sources:
+            for file in files:
                 self.path(file if is_url(file) else os.path.normpath(file))
         return f"{shipped[entry[0]]}::{entry[1]}"
 

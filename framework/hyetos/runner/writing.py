@@ -31,7 +31,6 @@ from hyetos.tasks.stored import stored_options
 
 log = logging.getLogger("hyetos")
 _ROUNDS = 3
-_TASKS_PER_FILE = 8  # which only read and join it, and are too small to be worth a cluster
 _FETCHED_PER_COMPUTED = 4  # bytes that take about the same time
 _OTHER_INPUT = "its input, or how that was read, has changed"
 
@@ -138,7 +137,7 @@ class Origin:
     nbytes: int
     files: Sequence[Location] = ()  # some that workers will read
     command: str = ""  # the one that resumes the job
-    file_count: int = 0
+    reading_tasks: int = 0  # which only read and join the files, and are too small to be worth a cluster
 
 
 def _require_usable(target: Location) -> None:
@@ -192,7 +191,7 @@ def write_result(
     def start() -> Cluster:
         cluster.task_bytes = layout.memory_per_task
         read = max(origin.nbytes, fetches.total_bytes(fetches.parts_of(result)) // _FETCHED_PER_COMPUTED)
-        work = len(result.__dask_graph__() or ()) - _TASKS_PER_FILE * origin.file_count
+        work = len(result.__dask_graph__() or ()) - origin.reading_tasks
         if cluster.wanted(read + result.nbytes, work):
             cluster.start()
         cluster.require_room()

@@ -10,11 +10,13 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from hyetos.compute import memory
 from hyetos.compute.chunks import cut
 from hyetos.compute.fields import FieldGraph, by_field
 from hyetos.compute.outputs import Output, quantity
 from hyetos.data.wind import measured
 from hyetos.errors import InputError, suggest
+from hyetos.fields.lattice import working_bytes
 from hyetos.fields.observations import (
     cell_steps,
     observed_among,
@@ -291,6 +293,8 @@ def krige(
         inputs.append(by_field(_scale(observations), sizes, where.dims))
     graph = FieldGraph("solve", partial(kriging_solver.solve, request=request), inputs, len(sizes))
     result = xr.Dataset(_assemble(graph, list(sizes), sites, request, error_samples, samples), coords | own)
+    if request.steps:
+        memory.note_scratch(result, working_bytes(math.prod(where.shape), len(observed), len(wanted), random=random))
     if not network.in_metres and (
         spacing or fits_itself or (fitted is not None and fitted["r1"].attrs.get("units") == "1")
     ):
