@@ -18,6 +18,9 @@ JOBS = {
     "members": "forecast ensemble model.zarr --forecast demo::forecasts --members 100000 -o a.zarr",
     "seconds": "inspect seconds.csv",
     "realizations": "wind simulate --realizations 10000000 -o a.zarr",
+    "field": "moisture simulate --shape 3300,3300 -o a.zarr",  # its result is only 83 MiB
+    "conditioned": "moisture condition wind.zarr --realizations 10000000 -o a.zarr",
+    "kriged": "wind krige large.zarr --nu 1.5 --r1 0.2 -o a.zarr",
 }
 UNDER_A_CAP = """
 import contextlib, io, json, resource, sys
@@ -44,6 +47,9 @@ def capped(tmp_path_factory):
     (folder / "seconds.csv").write_text("\n".join(["time,rain_mm", *rows, "2004-01-01 00:00:00,0.01"]))
     data = hyetos.open_dataset("demo::forecasts")
     hyetos.write(hyetos.forecast.fit(data["pr"], data["observed"]), folder / "model.zarr")
+    hyetos.write(hyetos.wind.simulate(shape=(300, 300), variables=("u", "v")), folder / "wind.zarr")
+    calm = xr.DataArray(da.zeros((1800, 1800)), {"y": range(1800), "x": range(1800)}, attrs={"units": "m s-1"})
+    hyetos.write(xr.Dataset({"u": calm, "v": calm}), folder / "large.zarr")
     command = [sys.executable, "-c", UNDER_A_CAP]
     run = subprocess.run(command, input=json.dumps(JOBS), cwd=folder, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
@@ -52,7 +58,7 @@ def capped(tmp_path_factory):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
-@pytest.mark.parametrize("job", ["bootstrap", "members", "seconds", "realizations"])
+@pytest.mark.parametrize("job", [job for job in JOBS if job != "plan"])
 def test_an_allowed_size_that_cannot_fit_is_refused_in_one_line(capped, job):
     status, said = capped[job]
     assert status == 2
@@ -67,6 +73,17 @@ def test_the_refusal_is_by_the_estimate_that_the_dry_run_shows(capped):
     estimate = re.search(r"memory per task: (about ([\d.]+) GiB)", plan)
     assert float(estimate[2]) * 2**30 > 8 * 100_000 * 5000  # the draws themselves
     assert estimate[1] in capped["bootstrap"][1]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+def test_under_a_cap_arrow_reserves_no_gibibyte():
+    script = """
+import resource
+resource.setrlimit(resource.RLIMIT_AS, (2**33, resource.RLIM_INFINITY))
+import hyetos.commands.jobs, pyarrow
+assert pyarrow.default_memory_pool().backend_name == "system"
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_a_task_too_large_for_every_worker_is_refused(client, tmp_path):

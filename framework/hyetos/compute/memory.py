@@ -1,5 +1,6 @@
 """What a lazy result needs in memory, and what this machine has."""
 
+import os
 import sys
 from typing import Any
 
@@ -10,6 +11,7 @@ from hyetos.errors import InputError
 
 SURELY_FITS = 256 * 2**20
 WORKERS_OWN = 300 * 2**20
+_BYTES_PER_TASK = 3000  # in the graph, and in its copies on the way to a scheduler
 _SCRATCH = "hyetos_scratch"
 
 
@@ -20,18 +22,30 @@ def of_machine() -> int:
     return int(memory_limit())
 
 
+def _address_cap() -> int | None:
+    """ulimit -v, as batch queues set it."""
+    if sys.platform != "linux":
+        return None
+    import resource
+
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return None if cap == resource.RLIM_INFINITY else cap
+
+
+def spare_addresses() -> None:
+    """Arrow's own allocator reserves 1 GiB, which counts against a cap. It is chosen when pandas is imported."""
+    if _address_cap():
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
 def of_process() -> int:
     """What this process may still take."""
     import psutil
 
     used = psutil.Process().memory_info()
     room = of_machine() + psutil.swap_memory().total - used.rss
-    if sys.platform == "linux":
-        import resource
-
-        cap = resource.getrlimit(resource.RLIMIT_AS)[0]  # ulimit -v, as batch queues set it
-        if cap != resource.RLIM_INFINITY:
-            room = min(room, cap - used.vms)
+    if cap := _address_cap():
+        room = min(room, cap - used.vms)
     return max(int(room), 0)
 
 
@@ -42,6 +56,11 @@ def refusal(what: str, need: int, room: int, remedy: str) -> InputError:
 def require(need: int, what: str, remedy: str) -> None:
     if need > SURELY_FITS and need > (room := of_process()):
         raise refusal(what, need, room, remedy)
+
+
+def require_plan(tasks: int, realizations: int) -> None:
+    remedy = "split them over several jobs, each with its own seed"
+    require(_BYTES_PER_TASK * tasks, f"the plan for {realizations:,} realizations", remedy)
 
 
 def note_held(array: Any, nbytes: int) -> None:

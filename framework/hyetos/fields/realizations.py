@@ -21,7 +21,6 @@ from hyetos.fields.embedding import Embedding, Factor
 _CHUNK_BYTES = 32 * 2**20
 _CHUNK_VALUES = 2**28
 _FEWEST_CHUNKS = 8
-_BYTES_PER_TASK = 3000  # in the graph, and in its copies on the way to a scheduler
 Layout = Mapping[str, tuple[tuple[int, ...], DTypeLike]]
 
 
@@ -51,10 +50,7 @@ def map_realizations(
     from dask.task_spec import Task, TaskRef
 
     step = per_chunk or chunk_length(embedding, count, layout)
-    graph_bytes = _BYTES_PER_TASK * (1 + len(layout)) * (count // step)
-    memory.require(
-        graph_bytes, f"the plan for {count:,} realizations", "split them over several jobs, each with its own seed"
-    )
+    memory.require_plan((1 + len(layout)) * (count // step), count)
     parts = cut(count, step)
     factor = f"factor-{tokenize(repr(embedding))}"
     token = tokenize(function, factor, count, step)

@@ -12,6 +12,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 from pydantic import Field
 
+from hyetos.compute import memory
 from hyetos.compute.chunks import BLOCK_BYTES, cut
 from hyetos.compute.outputs import Output
 from hyetos.compute.statuses import RAIN, Statuses
@@ -97,6 +98,7 @@ def _lazy_rain(prepare: Any, inputs: Sequence[xr.Variable], seed: int, realizati
     shape = inputs[0].shape[:-1]
     per_block = int(np.clip(BLOCK_BYTES // (2 * 4 * 366 * np.prod(shape)), 1, _MOST_YEARS_IN_BLOCK))
     blocks = cut(len(month_edges), per_block)
+    memory.require_plan(2 * realizations * len(blocks), realizations)  # each block is drawn and written
     token = tokenize(prepare, arrays, seed, realizations, month_edges)
     ready, name = f"prepare-generator-{token}", f"generate-{token}"
     graph: dict[Any, Task] = {ready: Task(ready, prepare, *(TaskRef((a.name, *(0,) * a.ndim)) for a in arrays))}

@@ -176,6 +176,7 @@ def _assemble(data: xr.Dataset, given: Sites, sites: Sites, request: posterior.R
     inputs = [by_field(data[name], sizes, given.dims) for name in request.observed]
     graph = FieldGraph("posterior", partial(posterior.solve, request=request), inputs, len(sizes))
     parts = cut(count, min(max(_VALUES_PER_CHUNK // math.prod(sites.shape), 1), _MOST_PER_CHUNK))
+    memory.require_plan((1 + len(request.wanted)) * graph.count * len(parts), count)
     drawn = graph.stage("draw", partial(posterior.draw, request=request), parts)
     chunks = [[len(part) for part in parts], *([n] for n in sites.shape)]
     dims = (*sizes, "realization", *sites.dims)

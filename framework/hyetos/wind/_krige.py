@@ -155,6 +155,7 @@ def _assemble(
     squares = graph.stage("errors", kriging_solver.squared_errors, parts) if parts else None
     estimated = graph.stage("krige", kriging_solver.estimate, places, after=squares)
     draws = cut(samples, 1 if whole else _SAMPLES_PER_CHUNK)
+    memory.require_plan((1 + len(request.wanted)) * graph.count * len(draws) * len(places), samples)
     sampled = graph.stage("sample", kriging_solver.sample, [(k, at) for k in draws for at in places]) if draws else None
     variables: dict[str, Any] = {}
     for name in request.wanted:
