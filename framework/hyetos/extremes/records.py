@@ -85,11 +85,12 @@ class Timeline:
 class WetDays:
     """The wet days of the usable years, packed. Block `b` of series `i` is `amounts[i, ends[i, b]:ends[i, b + 1]]`."""
 
-    def __init__(self, amounts: Floats, ends: Ints, usable: Bools, largest: Floats) -> None:
+    def __init__(self, amounts: Floats, ends: Ints, usable: Bools, largest: Floats, is_single: bool = False) -> None:
         self.amounts = amounts
         self.ends = ends
         self.usable = usable
         self.largest = largest
+        self.is_single = is_single  # float32 would hold the amounts exactly, and sorts twice as fast
         self.year_ends = np.ascontiguousarray(ends[:, :: (ends.shape[1] - 1) // usable.shape[1]])
         self.counts = (self.year_ends[:, 1:] - self.year_ends[:, :-1]).astype(float)
         self.kept: dict[object, Any] = {}  # what estimators work out once for all draws
@@ -146,7 +147,7 @@ class Record:
         if threshold:
             np.subtract(amounts, threshold, out=amounts, where=np.arange(amounts.shape[1]) < ends[:, -1:])
         largest = self.maxima.max(axis=1, where=self.usable, initial=threshold) - threshold
-        return WetDays(amounts, ends, self.usable, largest)
+        return WetDays(amounts, ends, self.usable, largest, series.dtype == np.float32 and not threshold)
 
     @cached_property
     def wet(self) -> WetDays:

@@ -104,10 +104,8 @@ def _yearly_moments(wet: WetDays, shape: float) -> Floats:
     series, room = wet.amounts.shape
     starts = wet.year_ends[:, :-1] + room * np.arange(series)[:, None]
     sizes = wet.counts.astype(np.int64)
-    years = wet.amounts.ravel(), starts.ravel(), sizes.ravel()
-    for kind in (np.float32, np.float64):  # the first sorts twice as fast, and is what archives hold
-        if weibull_fit.fit_years(*years, shape, empty_columns(sizes.max(), kind), laws.reshape(-1, 3)):
-            break
+    columns = empty_columns(sizes.max(), np.float32 if wet.is_single else np.float64)
+    weibull_fit.fit_years(wet.amounts.ravel(), starts.ravel(), sizes.ravel(), shape, columns, laws.reshape(-1, 3))
     return laws
 
 

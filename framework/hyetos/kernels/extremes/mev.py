@@ -13,6 +13,8 @@ from hyetos.kernels.jit import inner, kernel, light_kernel
 from hyetos.kernels.native.elementary import exponentiate
 from hyetos.kernels.types import Floats, Ints
 
+_TOLERANCE = 1e-14  # of a level's logarithm
+
 
 @inner
 def _rate(chance: float, wet_days: Floats, weights: Floats) -> float:
@@ -146,6 +148,16 @@ def _start(periods: Floats, packed: Floats, shares: Floats, penultimate: bool, l
         out[k] = 0.0 if at_zero * periods[k] <= 1.0 + 1e-13 else np.nan
 
 
+@inner
+def _newton_step(excess: float, fall: float, moved: float, change: float) -> tuple[float, float]:
+    """The step, and about the error after it. The `change` of the slope over the last move gives the curvature."""
+    step = excess / fall
+    bend = step * change / (2.0 * moved * fall)
+    if abs(bend) < 0.1 and abs(step) < abs(moved) < 1.0:
+        return step * (1.0 - bend), step * step * abs(moved)
+    return step, step * step
+
+
 @kernel
 def levels(
     wet_days: Floats,
@@ -162,6 +174,7 @@ def levels(
     years, count = weights.shape[1], periods.size
     packed, shares, work = np.empty((scale.shape[1], 3, years)), np.empty(years), np.empty((5, years * count))
     logs, low, high, found = np.empty(count), np.empty(count), np.empty(count), np.empty((2, count))
+    last_logs, last_falls = np.empty(count), np.zeros(count)
     for r in range(out.shape[0]):
         if verdict[r] != status.OK:
             continue
@@ -169,6 +182,7 @@ def levels(
         _start(periods, packed, used, penultimate, logs, out[r])
         for k in range(count):
             low[k], high[k] = -np.inf, np.inf
+            last_logs[k] = np.nan
         verdict[r] = status.NOT_CONVERGED
         for _ in range(200):
             _exceedance(logs, packed, used, dispersion[r], penultimate, work, found)
@@ -177,10 +191,12 @@ def levels(
                 if out[r, k] >= 0.0:
                     continue
                 x, excess = logs[k], math.log(found[0, k] * periods[k])
-                step = excess * found[0, k] / found[1, k]
+                fall = found[1, k] / found[0, k]
+                step, error = _newton_step(excess, fall, x - last_logs[k], fall - last_falls[k])
+                last_logs[k], last_falls[k] = x, fall
                 low[k], high[k] = (x, high[k]) if excess > 0.0 else (low[k], x)
-                if abs(step) < 1e-7 or high[k] - low[k] < 1e-14:  # the error after this step is about its square
-                    out[r, k] = math.exp(x + step if abs(step) < 1e-7 else x)
+                if error < _TOLERANCE or high[k] - low[k] < 1e-14:
+                    out[r, k] = math.exp(x + step if error < _TOLERANCE else x)
                     continue
                 step = step if abs(step) < 1.0 else math.copysign(1.0, excess)
                 logs[k] = x + step if low[k] < x + step < high[k] else (low[k] + high[k]) / 2

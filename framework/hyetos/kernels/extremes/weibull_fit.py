@@ -30,15 +30,15 @@ def _from_moments(n: int, total: float, pair_minima: float, fixed: float) -> tup
 
 
 @kernel
-def fit_years(amounts: Floats, starts: Ints, sizes: Ints, fixed: float, columns: Floats, out: Floats) -> bool:
+def fit_years(amounts: Floats, starts: Ints, sizes: Ints, fixed: float, columns: Floats, out: Floats) -> None:
     """`out[j]` gets scale and shape by moments of the `sizes[j]` amounts from `starts[j]` on; NaN where they fail.
 
-    Years are sorted side by side in `columns`. Returns False, and gives up, if their type would round an amount.
+    Years are sorted side by side in `columns`, whose type must hold the amounts exactly.
     """
     totals, minima = np.empty(COLUMNS), np.empty(COLUMNS)
     for first in range(0, sizes.size, COLUMNS):
         count = min(COLUMNS, sizes.size - first)
-        longest = rounded = 0
+        longest = 0
         for c in range(count):
             longest = max(longest, sizes[first + c])
         for k in range(longest):  # zeros make the years equally long, and add nothing to the sums
@@ -48,15 +48,10 @@ def fit_years(amounts: Floats, starts: Ints, sizes: Ints, fixed: float, columns:
             year = amounts[starts[first + c] : starts[first + c] + sizes[first + c]]
             for k in range(year.size):
                 columns[k, c] = year[k]
-            for k in range(year.size):
-                rounded += columns.dtype.type(year[k]) != year[k]
-        if rounded:
-            return False
         sort_columns(columns, longest)
         _sum_columns(columns, longest, totals, minima)
         for c in range(count):
             out[first + c, 0], out[first + c, 1], _ = _from_moments(sizes[first + c], totals[c], minima[c], fixed)
-    return True
 
 
 @inner

@@ -27,13 +27,14 @@ def _order(_: Any, keys: Any, upper: Any, lower: Any) -> Any:
     """Leave in each column the smaller of two rows' keys in the upper row."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        row = ir.VectorType(ir.IntType(keys.dtype.bitwidth), COLUMNS)  # they order like their bits
+        row = ir.VectorType(context.get_value_type(keys.dtype), COLUMNS)
         rows = builder.bitcast(context.make_array(keys)(context, builder, values[0]).data, row.as_pointer())
         places = [builder.gep(rows, [number], source_etype=row) for number in values[1:]]
         one, other = (builder.load(place, align=4, typ=row) for place in places)
-        in_order = builder.icmp_signed("<", one, other)
-        builder.store(builder.select(in_order, one, other), places[0], align=4)
-        builder.store(builder.select(in_order, other, one), places[1], align=4)
+        smaller, larger = (builder.select(builder.fcmp_ordered(sign, one, other), one, other) for sign in "<>")
+        # Adding 0 keeps LLVM from making a masked store of this, which is five times as slow.
+        builder.store(builder.fadd(smaller, ir.Constant(row, None)), places[0], align=4)
+        builder.store(larger, places[1], align=4)
         return context.get_dummy_value()
 
     return types.none(keys, types.int64, types.int64), generate
@@ -41,7 +42,7 @@ def _order(_: Any, keys: Any, upper: Any, lower: Any) -> Any:
 
 @inner
 def sort_columns(keys: Floats, size: int) -> None:
-    """Sort the first `size` rows of a contiguous array of COLUMNS columns of amounts from 0 up, each on its own.
+    """Sort the first `size` rows of a contiguous array of COLUMNS columns without NaN, each on its own.
 
     This is Batcher's merge exchange (Knuth 1998, Algorithm 5.2.2 M), whose comparisons do not depend on the keys.
     """
