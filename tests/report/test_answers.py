@@ -4,6 +4,7 @@ import json
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.collections import PolyCollection
@@ -68,11 +69,32 @@ def test_the_answer_says_what_the_depth_is_of(options, words):
     assert answer(hyetos.extremes.design(rain(1), **options))[0].startswith(f"The 100-year {words}")
 
 
-def test_a_changed_climate_is_named(store):
-    result = hyetos.open_result(store)
-    changed = result.assign(change_factor=xr.full_like(result["return_level"], 1.2))
+def test_a_changed_climate_is_named():
+    pr = rain(1, years=40)
+    changed = hyetos.extremes.design(pr, change=hyetos.extremes.trend(pr, bootstrap=50))
     assert "daily rain in the changed climate" in answer(changed)[0]
     assert "in the changed climate" in headline_table(changed, 10)[0]
+
+
+def test_a_season_passes_from_store_to_store_and_into_tables(tmp_path):
+    hyetos.write(hyetos.ingest(rain(1), months=(6, 7, 8)), tmp_path / "summer.zarr")
+    summer = hyetos.open_dataset(tmp_path / "summer.zarr")["pr"]
+    hyetos.write(hyetos.extremes.design(summer, durations=["1d", "2d", "3d"]), tmp_path / "design.zarr")
+    design = hyetos.open_result(tmp_path / "design.zarr")
+    made = [
+        hyetos.extremes.storm(design, duration="3d", step="1d"),
+        hyetos.extremes.return_period(hyetos.extremes.fit(summer), amounts=[50]),
+    ]
+    for result in (design, *made):
+        assert "(June to August only)" in answer(result)[0]
+    table = pd.read_csv(hyetos.report.export(tmp_path / "design.zarr", tmp_path / "design.csv"))
+    assert set(table["holds_for"]) == {"(June to August only)"}
+
+
+def test_the_terminal_names_gauges_by_cfs_coordinate_too():
+    levels = hyetos.extremes.fit(rain(1).assign_coords(station_name=("station", ["Ávila"])), models=["gev"])
+    assert "at S0, Ávila is" in answer(levels)[0]
+    assert headline_table(levels, 10)[1]["name"].tolist() == ["Ávila"]
 
 
 @pytest.mark.parametrize("task", ["design", "fit", "regional"])

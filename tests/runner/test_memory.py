@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import hyetos
+from hyetos.runner.cluster import Cluster
 
 PERIODS = ",".join(map(str, range(2, 5002)))
 JOBS = {
@@ -91,6 +92,17 @@ def test_a_task_too_large_for_every_worker_is_refused(client, tmp_path):
     with pytest.raises(hyetos.InputError, match="fewer or larger workers"):
         hyetos.write(huge, tmp_path / "a.zarr", scheduler=client.scheduler.address)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_task_that_would_leave_its_worker_no_room_is_refused(client):
+    limit = max(worker["memory_limit"] for worker in client.scheduler_info()["workers"].values())
+    with Cluster(scheduler=client.scheduler.address) as cluster:
+        cluster.start()
+        cluster.task_bytes = limit // 2
+        cluster.require_room()
+        cluster.task_bytes = limit - 2**20
+        with pytest.raises(hyetos.InputError, match="fewer or larger workers"):
+            cluster.require_room()
 
 
 def test_a_slice_of_a_huge_chunk_is_not_refused(tmp_path, monkeypatch):

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 BLOCK_BYTES = 96 * 2**20
@@ -74,3 +75,10 @@ def rechunk(variable: xr.Variable, cuts: Mapping[Any, Any]) -> Any:
 
 def cut(total: int, step: int) -> list[range]:
     return [range(start, min(start + step, total)) for start in range(0, total, step)]
+
+
+def only_block(nested: Any) -> Any:
+    """Dask nests a list for each dimension that a function takes whole. Its own joining would copy the block."""
+    while isinstance(nested, list):
+        (nested,) = nested
+    return np.asarray(nested)

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from hyetos.compute import memory
-from hyetos.compute.chunks import BLOCK_BYTES, block_shape, cut, rechunk
+from hyetos.compute.chunks import BLOCK_BYTES, block_shape, cut, only_block, rechunk
 from hyetos.compute.outputs import Output, refuse_taken
 from hyetos.errors import InputError
 from hyetos.kernels.native.transposing import SIDE, gather
@@ -71,15 +71,8 @@ def _apply(
     }
 
 
-def _only_block(nested: Any) -> NDArray[Any]:
-    while isinstance(nested, list):
-        (nested,) = nested
-    return np.asarray(nested)
-
-
 def _on_single_blocks(apply: Callable[..., Any], *arguments: Any) -> Any:
-    """Dask nests a list for each core dimension. Its own joining would copy the block, and turn it slowly."""
-    return apply(*map(_only_block, arguments))
+    return apply(*map(only_block, arguments))
 
 
 def _pick(results: Mapping[str, NDArray[Any]], name: str) -> NDArray[Any]:

@@ -20,7 +20,7 @@ from hyetos.extremes.durations import Durations, check_durations
 from hyetos.extremes.options import Settings
 from hyetos.options import Options
 from hyetos.tails.credibility import NEIGHBOURS
-from hyetos.tasks import references
+from hyetos.tasks import references, scope
 from hyetos.tasks.definition import Input, Part, task
 from hyetos.tasks.options import distinct, refuse_idle
 
@@ -168,4 +168,8 @@ def design(
         result = result.assign({name: array.variable for name, array in own.items()}).assign_coords(year=own["year"])
     else:
         result = curves.mapped(curves.at_targets, inputs, outputs | OF_TARGETS)
+    if factors.area:
+        result.attrs[scope.AREA] = factors.area
+    if change is not None:
+        result.attrs[scope.CLIMATE] = "changed"
     return result if source.has_durations else result.isel(duration=0, drop=True)

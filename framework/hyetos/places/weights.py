@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from hyetos.compute.chunks import BLOCK_BYTES, block_shape, cut, rechunk
+from hyetos.compute.chunks import BLOCK_BYTES, block_shape, cut, only_block, rechunk
 from hyetos.kernels.types import Floats, read_only
 from hyetos.kernels.weighted_means import weighted_means
 
@@ -30,10 +30,7 @@ def _means(block: Floats, matrix: sparse.csr_array, rank: int, shape: tuple[int,
 
 
 def _on_single_block(function: Any, nested: Any, *arguments: Any) -> Any:
-    """Dask nests a list for each dimension of the map. Its own joining would copy the block."""
-    while isinstance(nested, list):
-        (nested,) = nested
-    return function(nested, *arguments)
+    return function(only_block(nested), *arguments)
 
 
 def _reduced(values: Any, matrix: sparse.csr_array, rank: int, shape: tuple[int, ...], how: str) -> Any:

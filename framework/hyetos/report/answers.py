@@ -37,7 +37,8 @@ def _rain(chosen: xr.Dataset) -> str:
 
 def _storm(chosen: xr.Dataset) -> str:
     duration = stored_options(chosen.attrs).get("duration")
-    return f"{float(chosen['return_period']):g}-year storm's depth" + (f" in {duration}" if duration else "")
+    within = f" in {duration}" if duration else ""
+    return f"{float(chosen['return_period']):g}-year storm's depth{within}{conditions(chosen)}"
 
 
 def _level_then(chosen: xr.Dataset) -> str:
@@ -46,10 +47,11 @@ def _level_then(chosen: xr.Dataset) -> str:
 
 def _rarity(chosen: xr.Dataset) -> str:
     if "amount" not in chosen.coords:
-        return "return period of the largest day"
+        return f"return period of the largest day{conditions(chosen)}"
     seconds = duration_seconds(chosen)
     within = "a day" if seconds is None else duration_words(float(seconds))
-    return f"return period of {float(chosen['amount']):.4g} {chosen['amount'].attrs['units']} within {within}"
+    amount = f"{float(chosen['amount']):.4g} {chosen['amount'].attrs['units']}"
+    return f"return period of {amount} within {within}{conditions(chosen)}"
 
 
 def _chance(chosen: xr.Dataset) -> str:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from hyetos.data.axes import positions, station_dimension
 from hyetos.report.answers import lead_of, main_values, subject_of
 from hyetos.report.maps import can_map, draw_map, map_positions
+from hyetos.report.places import name_coordinate
 from hyetos.report.summary import headline
 from hyetos.report.text import INTERVAL_ENDS, cell_text, in_words, label_text, unit_suffix, with_named_durations
 
@@ -122,7 +123,8 @@ def explore(result: xr.Dataset) -> Explorer | None:
     data = data.compute()
     of_places, of_rows = ({dim: data.sizes[dim] for dim in part} for part in (dims, rows))
     of_cells = of_places | of_rows | ({across: data.sizes[across]} if across else {})
-    named_by = [*dims, *(["name"] if "name" in data.coords and set(data["name"].dims) <= set(dims) else [])]
+    named = name_coordinate(data)
+    named_by = [*dims, *([named] if named in data.coords and set(data[named].dims) <= set(dims) else [])]
     along = data[across] if across else xr.DataArray([""], name="")
     packed: dict[str, Any] = {
         "places": _labels(data, of_places, named_by),

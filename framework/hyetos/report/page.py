@@ -89,8 +89,6 @@ def _body(result: xr.Dataset, inches: bool) -> dict[str, Any]:
     """What needs the variables that the task gave."""
     from hyetos.report.explorer import explore
 
-    if "station_name" in result.coords and "name" not in result.variables and "station_name" not in result.dims:
-        result = result.rename(station_name="name")
     shown = in_inches(result) if inches else result
     everything = sections_of(result, inches=inches)
     sections = [each for each in everything if each.text or each.figure is not None or each.table is not None]

@@ -35,12 +35,18 @@ def sample_places(result: xr.Dataset, dims: Sequence[Hashable], most: int) -> li
     return [dict(zip(dims, map(int, np.unravel_index(flat[pick], shape)), strict=True)) for pick in picks]
 
 
+def name_coordinate(data: xr.Dataset | xr.DataArray) -> str:
+    """The one that would hold the places' names: ours, or else CF's."""
+    is_cf = "name" not in data.coords and "station_name" in data.coords and "station_name" not in data.dims
+    return "station_name" if is_cf else "name"
+
+
 def place_label(
     place: xr.Dataset | xr.DataArray, dims: Sequence[Hashable], index: Mapping[Hashable, int] | None = None
 ) -> str:
     """Names one place, which `index` has cut from `dims` down to scalar coordinates. One without any is numbered."""
     parts = []
-    for name in (*dims, "name"):
+    for name in dict.fromkeys((*dims, name_coordinate(place))):
         if name in place.coords and place[name].ndim == 0:
             value: Any = place[name].to_numpy()[()]
             if name == "lead" and place[name].dtype.kind == "m":

@@ -6,6 +6,7 @@ import xarray as xr
 
 from hyetos.data.calendars import DAY, HOUR
 from hyetos.data.maxima import duration_seconds
+from hyetos.tasks import scope
 from hyetos.tasks.stored import stored_options
 
 _SECONDS = {"day": DAY, "hour": HOUR, "minute": 60, "second": 1}
@@ -30,13 +31,10 @@ def _season(months: list[int]) -> str:
 
 def conditions(result: xr.Dataset) -> str:
     """The area, season and climate that a depth holds for. Empty, or starts with a space."""
-    options = stored_options(result.attrs)
-    text = f" over {options['area']:,g} km²" if options.get("area") else ""
-    months = sorted(set(options.get("months") or ()))
-    if 0 < len(months) < 12:
+    text = f" over {result.attrs[scope.AREA]:,g} km²" if scope.AREA in result.attrs else ""
+    if months := scope.months_of(result.attrs):
         text += f" ({_season(months)} only)"
-    is_changed = result.attrs["hyetos_task"] == "extremes.design" and "change_factor" in result.variables
-    return text + (" in the changed climate" if is_changed else "")
+    return text + (" in the changed climate" if scope.CLIMATE in result.attrs else "")
 
 
 def depth_words(chosen: xr.Dataset) -> str:

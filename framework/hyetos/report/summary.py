@@ -11,7 +11,7 @@ import xarray as xr
 from hyetos.compute.statuses import meanings
 from hyetos.errors import InputError
 from hyetos.registry import find_task
-from hyetos.report.places import sample_places
+from hyetos.report.places import name_coordinate, sample_places
 from hyetos.report.subjects import conditions
 from hyetos.report.text import (
     INTERVAL_ENDS,
@@ -102,8 +102,9 @@ def headline_table(result: xr.Dataset, most_rows: int) -> tuple[str, pd.DataFram
         table[str(dim)] = (
             [label_text(v) for v in data.indexes[dim][at[:, k]]] if dim in data.indexes else at[:, k].tolist()
         )
-    if "name" in rows.coords and rows["name"].dims == ("row",):
-        table["name"] = rows["name"].values.tolist()
+    named = name_coordinate(result)
+    if named in rows.coords and rows[named].dims == ("row",):
+        table["name"] = rows[named].values.tolist()
     rows = _with_intervals(rows)
     names = [name for name in names if name in rows]
     for name in names:

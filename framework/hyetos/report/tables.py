@@ -13,6 +13,7 @@ import xarray as xr
 from hyetos.compute.chunks import block_shape
 from hyetos.data.projection import is_carried
 from hyetos.errors import InputError, listed
+from hyetos.report.subjects import conditions
 from hyetos.report.summary import headline, provenance, row_dims
 from hyetos.report.text import INTERVAL_ENDS, in_words, label_text
 
@@ -68,6 +69,7 @@ def frames(data: xr.Dataset) -> Iterator[pd.DataFrame]:
             "name fewer with --variables, or export to .nc"
         )
     data = without_carried(data)
+    holds_for = conditions(data).strip()
     labels = row_dims(data)
     dims = labels or ["row"]
     data = data if data.dims else data.expand_dims("row")
@@ -76,7 +78,8 @@ def frames(data: xr.Dataset) -> Iterator[pd.DataFrame]:
     for corner in itertools.product(*(range(0, data.sizes[dim], block[dim]) for dim in dims)):
         part = data.isel({dim: slice(at, at + block[dim]) for dim, at in zip(dims, corner, strict=True)}).compute()
         table = part.assign({name: in_words(array) for name, array in part.items()}).to_dataframe(dims).reset_index()
-        yield table[[*labels, *(name for name in part.coords if name not in dims), *part.data_vars]]
+        table = table[[*labels, *(name for name in part.coords if name not in dims), *part.data_vars]]
+        yield table.assign(holds_for=holds_for) if holds_for else table
 
 
 def _units(data: xr.Dataset, table: pd.DataFrame) -> dict[Any, str]:

@@ -26,6 +26,7 @@ SMALL_BYTES = 256 * 2**20
 SMALL_TASKS = 2000
 WAIT_SECONDS = 30.0
 _ASK_FOR_LESS = "ask for less at once (--dry-run shows the sizes)"
+_KILLED_AT = 0.95  # of its memory limit, Dask ends a worker
 _RETRIES = 1  # for a fault of one worker; a request to storage is tried again within its task
 # Failures come back to us, and are told once and without credentials.
 _SILENT = logging.INFO if os.environ.get("HYETOS_DEBUG") else logging.CRITICAL + 1
@@ -85,15 +86,16 @@ class Cluster(ExitStack):
         elif self.task_bytes > memory.SURELY_FITS:
             workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
             limits = [worker["memory_limit"] for worker in workers]
-            if limits and all(limits) and self.task_bytes > max(limits):
+            room = max(int(_KILLED_AT * max(limits, default=0)) - memory.WORKERS_OWN, 0)
+            if limits and all(limits) and self.task_bytes > room:
                 remedy = f"{_ASK_FOR_LESS}, or use fewer or larger workers"
-                raise memory.refusal("one task of this job", self.task_bytes, max(limits), remedy)
+                raise memory.refusal("one task of this job", self.task_bytes, room, remedy)
 
     def _start_local(self) -> None:
         from distributed import Client, LocalCluster
 
         self._require_room_here()
-        fitting = memory.of_machine() // (self.task_bytes + memory.WORKERS_OWN)
+        fitting = int(_KILLED_AT * memory.of_machine()) // (self.task_bytes + memory.WORKERS_OWN)
         count = self.workers or max(min(dask.system.cpu_count(), fitting), 1)
         log.info("starting a local cluster of %d %s", count, "workers" if count > 1 else "worker")
         self.enter_context(

@@ -22,7 +22,7 @@ from hyetos.data import projection
 from hyetos.data.selection import Selection, select
 from hyetos.errors import InputError
 from hyetos.options import Options
-from hyetos.tasks import door
+from hyetos.tasks import door, scope
 from hyetos.tasks.docstrings import docstring
 
 Function = Callable[..., xr.Dataset]
@@ -240,7 +240,9 @@ class Task:
         result = self.function(**inputs, **single, **groups)
         if scratch:
             memory.note_scratch(result, scratch)
+        main = _arrays(inputs).get(next(iter(self.inputs), ""))
         return result.assign_attrs(
+            {} if main is None else scope.inherited(main),
             Conventions="CF-1.11",
             hyetos_version=__version__,
             hyetos_task=self.name,

@@ -1,6 +1,5 @@
 """What every call of a task passes: the checks of its inputs on the way in, and their findings on the way out."""
 
-import json
 import logging
 import os
 import warnings
@@ -18,6 +17,7 @@ from hyetos.data.read.targets import as_places
 from hyetos.data.selection import Selection, select
 from hyetos.errors import DataWarning, InputError, listed
 from hyetos.kernels import status
+from hyetos.tasks import scope
 
 if TYPE_CHECKING:
     from hyetos.tasks.definition import Task
@@ -71,8 +71,7 @@ def admitted(task: "Task", inputs: Mapping[str, Any], hints: dict[str, dict[str,
 def within_fitted_months(selectable: Mapping[str, Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
     """A model that was fitted to some months says nothing of rain in the others."""
     models = [data for data in inputs.values() if isinstance(data, xr.Dataset) and "pr" not in data]
-    fitted = [json.loads(model.attrs.get("hyetos_options", "{}")).get("months") for model in models]
-    months = next(filter(None, fitted), None)
+    months = next(filter(None, (scope.months_of(model.attrs) for model in models)), None)
     cut = dict(selectable)
     for name, data in cut.items():
         if months and isinstance(data, xr.DataArray) and calendars.time_dimension(data):
@@ -83,7 +82,7 @@ def within_fitted_months(selectable: Mapping[str, Any], inputs: Mapping[str, Any
                 )
             if outside.any():
                 log.info("the model is for the months %s; the others get NaN", listed(months, 12))
-                cut |= select({name: data}, Selection(months=months))
+                cut |= select({name: data}, Selection(months=tuple(months)))
     return cut
 
 
