@@ -65,9 +65,10 @@ def grids(folder):
     small, large = (write_grid(folder / f"{rows}.zarr", rows, (-1, 4, 250)) for rows in (40, 400))
     fit(small, "--workers", 2)  # fills the kernel cache
     (folder / "sum.py").write_text(SUM)
-    reading, _ = min(watch([sys.executable, folder / "sum.py", large]) for _ in range(2))
+    # In turns, because the speed of a shared machine drifts.
+    turns = [(watch([sys.executable, folder / "sum.py", large]), fit(large, "--workers", 2)) for _ in range(3)]
+    (reading, _), (two, peak) = map(min, zip(*turns, strict=True))
     tenth, tenth_peak = fit(small, "--workers", 2)
-    two, peak = min(fit(large, "--workers", 2) for _ in range(2))
     one, _ = fit(large, "--workers", 1)
     show(
         "100,000 cells, against reading and summing",

@@ -1,19 +1,23 @@
 """Where the work runs: on an existing Dask cluster, on a local one, or for a small job on this process's threads."""
 
+import gc
 import logging
 import os
 import pkgutil
 import queue
 import signal
+import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from importlib import import_module
 from typing import Any, Self
 
 import dask
 import dask.system
 from threadpoolctl import threadpool_limits
 
+from hyetos._families import FAMILIES
 from hyetos._version import __version__
 from hyetos.compute import memory
 from hyetos.compute.chunks import current_client
@@ -27,6 +31,7 @@ SMALL_TASKS = 2000
 WAIT_SECONDS = 30.0
 _ASK_FOR_LESS = "ask for less at once (--dry-run shows the sizes)"
 _KILLED_AT = 0.95  # of its memory limit, Dask ends a worker
+_OF_TASKS = ("hyetos.runner.blocks", *(f"hyetos.{family}" for family in FAMILIES))
 _RETRIES = 1  # for a fault of one worker; a request to storage is tried again within its task
 # Failures come back to us, and are told once and without credentials.
 _SILENT = logging.INFO if os.environ.get("HYETOS_DEBUG") else logging.CRITICAL + 1
@@ -47,9 +52,13 @@ def _unreachable(readable: Sequence[Location], writable: Sequence[Location]) -> 
     return next((f"may not write in {folder}" for folder in folders if not os.access(folder, os.W_OK)), None)
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches our workers too; they are to wait until we close them."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _prepare(modules: Sequence[str]) -> None:
+    """Runs on each of our own workers. The libraries' objects live for ever, so no collection need visit them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches workers too; they are to wait until we close them
+    for module in modules:
+        import_module(module)
+    gc.freeze()
+    gc.enable()
 
 
 class Cluster(ExitStack):
@@ -112,7 +121,8 @@ class Cluster(ExitStack):
         self.callback(_close, local)
         self.client = Client(local)
         self.callback(_close, self.client)
-        self.client.run(_ignore_interrupts)
+        self.client.run(gc.disable)
+        self.client.run(_prepare, [name for name in _OF_TASKS if name in sys.modules])
 
     def _connect(self) -> None:
         from distributed import Client
