@@ -12,7 +12,7 @@ import click
 import hyetos
 from hyetos.cli import cli
 
-MODULES = ("", ".extremes", ".distribution", ".forecast", ".wind", ".moisture", ".report")
+MODULES = ("", ".extremes", ".distribution", ".forecast", ".wind", ".moisture", ".generator", ".report")
 READERS = ("Source", "SyntheticClimate", "SyntheticForecasts")  # users' catalogs name them
 
 

@@ -30,7 +30,9 @@ def release_0_1(tmp_path):
     return unpacked("release_0.1.zip", tmp_path)
 
 
-@pytest.mark.parametrize(("archive", "count"), [("release_0.1.zip", 10), ("release_0.1_seeded.zip", 19)])
+@pytest.mark.parametrize(
+    ("archive", "count"), [("release_0.1.zip", 10), ("release_0.1_seeded.zip", 19), ("release_0.2.zip", 12)]
+)
 def test_a_released_job_gives_the_numbers_that_it_gave_then(tmp_path, archive, count):
     then = unpacked(archive, tmp_path / "then")
     assert [step.blocks_written for step in hyetos.run(tmp_path / "then/job.yaml")] == [0] * count
@@ -50,12 +52,14 @@ def test_a_released_job_gives_the_numbers_that_it_gave_then(tmp_path, archive, c
                 np.testing.assert_array_equal(new[name], variable, err_msg=f"{store}: {name}")
                 continue
             # Another processor rounds otherwise, and the searches for an optimum magnify that.
-            noise = 1e-6 * np.nanmax(np.abs(variable.values), initial=0)
+            share = 5e-3 if store in ("generator", "generated") else 1e-6  # its search runs on simulated rain
+            noise = share * np.nanmax(np.abs(variable.values), initial=0)
             np.testing.assert_allclose(new[name], variable, rtol=1e-6, atol=noise, err_msg=f"{store}: {name}")
 
 
-def test_the_names_parameters_defaults_and_flags_of_release_0_1_remain():
-    then = json.loads((HERE / "release_0.1.json").read_text())
+@pytest.mark.parametrize("version", ["0.1", "0.2"])
+def test_the_names_parameters_defaults_and_flags_of_a_release_remain(version):
+    then = json.loads((HERE / f"release_{version}.json").read_text())
     now = interface()
     # Holding the tail's shape fixed gave too small a change, with intervals that missed it.
     then["names"]["hyetos.extremes.trend"]["varying"]["default"] = "both"
@@ -80,6 +84,18 @@ def test_the_models_of_release_0_1_can_be_applied(release_0_1, tmp_path):
     parts = hyetos.wind.krige(stores["wind"], stores["potentials"])
     assert np.isfinite(parts["psi"]).all()
     assert hyetos.moisture.tails(stores["summary"]).compute().sizes["model"] == 3
+
+
+def test_the_models_of_release_0_2_give_what_they_gave_then(tmp_path):
+    then = unpacked("release_0.2.zip", tmp_path)
+    applied = ("storm", "corrected", "members", "generated")
+    for store in applied:
+        then[store].load()
+        shutil.rmtree(tmp_path / f"{store}.zarr")
+    assert sum(step.blocks_written > 0 for step in hyetos.run(tmp_path / "job.yaml")) == len(applied)
+    for store in applied:
+        now = hyetos.open_result(tmp_path / f"{store}.zarr")
+        np.testing.assert_allclose(now["pr"], then[store]["pr"], rtol=1e-5, err_msg=store)
 
 
 def test_the_stores_of_release_0_1_open_and_count_as_finished(cli, release_0_1):
