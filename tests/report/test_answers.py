@@ -91,6 +91,30 @@ def test_a_season_passes_from_store_to_store_and_into_tables(tmp_path):
     assert set(table["holds_for"]) == {"(June to August only)"}
 
 
+def test_a_seasons_maxima_stay_a_seasons_when_they_are_fitted_again(tmp_path):
+    july = hyetos.extremes.fit(rain(1), months=[7])
+    hyetos.write(july, tmp_path / "july.zarr")
+    for maxima in (july, july["annual_maximum"], hyetos.open_dataset(tmp_path / "july.zarr", maxima=True)):
+        assert "(July only)" in answer(hyetos.extremes.fit(maxima).compute())[0]
+
+
+def test_a_season_is_named_beside_other_figures_than_return_levels():
+    pr = rain(1)
+    rarity = hyetos.extremes.return_period(hyetos.extremes.fit(pr, months=[7]), amounts=[50])
+    assert "(July only)" in headline_table(rarity, 10)[0]
+    assert "yearly total (July only)" in answer(hyetos.generator.fit(pr, months=[7]))[0]
+
+
+def test_observed_maxima_are_not_exported_as_of_a_changed_climate(tmp_path):
+    pr = rain(1, years=40)
+    change = hyetos.extremes.trend(pr, bootstrap=50)
+    hyetos.write(hyetos.extremes.design(pr, change=change, months=[7]), tmp_path / "design.zarr")
+    expected = {"return_level": "(July only) in the changed climate", "annual_maximum": "(July only)"}
+    for name, words in expected.items():
+        table = pd.read_csv(hyetos.report.export(tmp_path / "design.zarr", tmp_path / f"{name}.csv", variables=name))
+        assert set(table["holds_for"]) == {words}
+
+
 def test_the_terminal_names_gauges_by_cfs_coordinate_too():
     levels = hyetos.extremes.fit(rain(1).assign_coords(station_name=("station", ["Ávila"])), models=["gev"])
     assert "at S0, Ávila is" in answer(levels)[0]

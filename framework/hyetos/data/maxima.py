@@ -152,6 +152,7 @@ def _require_depths(maxima: xr.DataArray, what: str) -> None:
 def checked(array: xr.DataArray, *, what: str = "the maxima", identity: str = "") -> xr.DataArray:
     """In mm and on `year`, with codes and negative amounts as gaps. Lazy input stays lazy; `duration` stays as is."""
     maxima = _in_mm(on_years(array, what), what, identity).rename(NAME)
-    maxima.attrs = _ATTRS | {key: value for key, value in array.attrs.items() if key == "hyetos_source"}
+    kept = {key: value for key, value in array.attrs.items() if key in ("hyetos_source", "hyetos_months")}
+    maxima.attrs = _ATTRS | kept
     _require_depths(maxima, what)
     return maxima

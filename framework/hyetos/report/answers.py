@@ -98,7 +98,9 @@ LEADS = {
     "extremes.crossval": Lead("Errors of return levels on years left out", tell=_best_models),
     "extremes.homogeneity": Lead("Do all years share one law?", verdict="verdict"),
     "distribution.fit": Lead("The distribution of rain", "nmae", lambda _: "fitted law's mean relative error"),
-    "distribution.evaluate": Lead("Chances and quantiles of rain", "mean", lambda _: "mean rain of a step"),
+    "distribution.evaluate": Lead(
+        "Chances and quantiles of rain", "mean", lambda chosen: f"mean rain of a step{conditions(chosen)}"
+    ),
     "distribution.sample": Lead("Random amounts of rain"),
     "distribution.train_correction": Lead("A trained bias correction", tell=_left_out),
     "distribution.correct": Lead("Bias-corrected rain", tell=_left_out),
@@ -202,7 +204,7 @@ def _told(data: xr.Dataset, name: str, subject: str) -> str:
 
 def subject_of(data: xr.Dataset, lead: Lead) -> str:
     """Of `main_values`."""
-    return lead.subject(data) if lead.subject else data[lead.variable].attrs["long_name"]
+    return lead.subject(data) if lead.subject else data[lead.variable].attrs["long_name"] + conditions(data)
 
 
 def _values(result: xr.Dataset, lead: Lead) -> list[str]:

@@ -18,6 +18,7 @@ from hyetos.report.netcdf import with_bounds, write_netcdf
 from hyetos.report.summary import headline, main_array
 from hyetos.report.swmm import write_rain_file
 from hyetos.report.tables import write_csv, write_xlsx
+from hyetos.tasks import scope
 
 _WRITERS: dict[str, Callable[..., None]] = {
     "csv": write_csv,
@@ -103,7 +104,7 @@ def export(
     for name in names:
         if name not in result.data_vars:
             raise InputError(f"the result has no variable {name!r}; {suggest(name, result.data_vars)}")
-    data = with_bounds(result, names) if holds_all else result[names]
+    data = scope.narrowed(with_bounds(result, names) if holds_all else result[names])
     write = partial(write, wide=True) if wide else write
     with whole_file(target, overwrite=overwrite) as path:
         write(in_inches(data) if inches else data, path)

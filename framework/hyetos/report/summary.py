@@ -120,7 +120,7 @@ def headline_table(result: xr.Dataset, most_rows: int) -> tuple[str, pd.DataFram
     first = result[names[0]]
     caption = caption or (
         first.attrs.get("long_name", names[0])
-        + (conditions(result) if across == "return_period" else "")
+        + conditions(result)
         + unit_suffix(first)
         + (f" by {across.replace('_', ' ')}{unit_suffix(data[across])}" if across else "")
     )

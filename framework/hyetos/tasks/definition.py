@@ -241,8 +241,9 @@ class Task:
         if scratch:
             memory.note_scratch(result, scratch)
         main = _arrays(inputs).get(next(iter(self.inputs), ""))
+        if main is not None:
+            result = scope.passed_on(main, result)
         return result.assign_attrs(
-            {} if main is None else scope.inherited(main),
             Conventions="CF-1.11",
             hyetos_version=__version__,
             hyetos_task=self.name,
