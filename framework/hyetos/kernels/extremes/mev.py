@@ -10,7 +10,7 @@ import numpy as np
 
 from hyetos.kernels import status
 from hyetos.kernels.jit import inner, kernel, light_kernel
-from hyetos.kernels.native.elementary import exponentiate
+from hyetos.kernels.native.elementary import SMALLEST, exponentiate
 from hyetos.kernels.types import Floats, Ints
 
 _TOLERANCE = 1e-14  # of a level's logarithm
@@ -92,7 +92,8 @@ def _daily_rates(z: Floats, dispersion: float, penultimate: bool, daily: Floats,
         q = s * s
         series = 2.0 * s * (1.0 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q * (1 / 9 + q * (1 / 11))))))
         rates[m] = d if penultimate else series
-        z[m] *= d / (1.0 - exact * d + 1e-300)
+        # Far beyond a year's law `d` only stands for 0, and a huge `z` would make a slope of it.
+        z[m] *= d / (1.0 - exact * d + 1e-300) if d > SMALLEST else 0.0
         large += d > 0.1
     for m in range(z.size if large and not penultimate else 0):
         if daily[m] > 0.1:
