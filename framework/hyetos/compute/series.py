@@ -15,7 +15,7 @@ from hyetos.compute.outputs import Output, refuse_taken
 from hyetos.errors import InputError
 from hyetos.kernels.native.transposing import SIDE, gather
 
-_TILE_BYTES = 4 * 2**20  # a tile of series stays in the processor's cache while several kernels read it
+_TILE_BYTES = 6 * 2**20  # a tile of series stays in the processor's cache while several kernels read it
 SeriesFunction = Callable[..., Mapping[str, NDArray[Any]]]
 
 
@@ -54,7 +54,7 @@ def _apply(
     kinds = [block.dtype if keeps_single and block.dtype == np.float32 else np.dtype(float) for block in blocks]
     # Where nothing is copied, fewer and larger tiles save Python's overhead.
     uncopied = read_only and blocks[0].dtype == kinds[0] and blocks[0].flags.c_contiguous
-    room = 4 * _TILE_BYTES if uncopied else _TILE_BYTES
+    room = 3 * _TILE_BYTES if uncopied else _TILE_BYTES
     per_series = sum(kind.itemsize * math.prod(block.shape[rank:]) for block, kind in zip(blocks, kinds, strict=True))
     size = room // max(per_series, 1)
     size = min(max(size - size % SIDE, 2 * SIDE), count)

@@ -41,13 +41,15 @@ def tally(amounts: Floats, year_ends: Ints, largest: Floats, usable: Bools, out:
         row, top = amounts[i], _bin(largest[i])
         for k in range(year_ends[i, -1]):
             places[k] = 2 * min(abs(top - _bin(row[k])), BINS - 1)
-        for j in range(usable.shape[1]):
-            into = out[i, min(j, out.shape[1] - 1)]
-            for k in range(np.uintp(year_ends[i, j]), np.uintp(year_ends[i, j + 1])):
+        years = usable.shape[1] // out.shape[1]  # in one tally
+        for r in range(out.shape[1]):
+            into, start, stop = out[i, r], year_ends[i, r * years], year_ends[i, (r + 1) * years]
+            for k in range(np.uintp(start), np.uintp(stop)):
                 place, amount = places[k], row[k]
                 into[place], into[place + 1] = into[place] + 1.0, into[place + 1] + amount
-            into[WET] += year_ends[i, j + 1] - year_ends[i, j]
-            into[YEARS] += usable[i, j]
+            into[WET] += stop - start
+            for j in range(r * years, (r + 1) * years):
+                into[YEARS] += usable[i, j]
 
 
 @light_kernel

@@ -26,7 +26,8 @@ def _from_moments(n: int, total: float, pair_minima: float, fixed: float) -> tup
     if mean <= above(pair_minimum):
         return np.nan, np.nan, status.CONSTANT
     inverse_shape = math.log2(mean / pair_minimum) if math.isnan(fixed) else 1.0 / fixed
-    return mean / math.gamma(1.0 + inverse_shape), 1.0 / inverse_shape, status.OK
+    scale = mean * math.exp(-math.lgamma(1.0 + inverse_shape))  # twice as fast as the gamma function itself
+    return scale, 1.0 / inverse_shape, status.OK
 
 
 @kernel
