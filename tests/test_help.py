@@ -31,7 +31,7 @@ def test_the_docstring_has_every_parameter_and_an_example_that_runs(name, tmp_pa
     if (task := name.removeprefix("hyetos.")) in all_tasks():
         results = [each.compute() for each in example.globs.values() if isinstance(each, xr.Dataset)]
         assert task in [result.attrs.get("hyetos_task") for result in results]
-        assert "References" in text or task == "ingest"
+        assert "References" in text or task in ("ingest", "generator.compare")  # these follow no paper
 
 
 def test_the_help_of_a_command_puts_the_usual_options_first_and_shows_numbers_as_numbers(cli):

@@ -146,7 +146,7 @@ def _at_targets(fitted: xr.Dataset, rows: xr.Variable, targets: xr.Dataset) -> t
     returns=_OUTPUTS,
     example="""
         fitted = hyetos.generator.fit(hyetos.open_dataset("demo::stations")["pr"])
-        rain = hyetos.generator.simulate(fitted, years=200, seed=1)["pr"]
+        generated = hyetos.generator.simulate(fitted, years=200, seed=1)
     """,
     references=[references.HEWER_2018],
 )
