@@ -9,7 +9,7 @@ from hyetos.data import calendars, timing
 from hyetos.data.calendars import Data
 from hyetos.data.rain import as_rain, in_mm
 from hyetos.data.read import examining, totals, wrf
-from hyetos.data.read.formats import steps
+from hyetos.data.read.formats import dry_steps
 from hyetos.data.read.hints import PER_STEP, Hints
 from hyetos.data.read.plausibility import refuse_parts_of_months
 from hyetos.data.read.repeats import without_repeats
@@ -43,7 +43,7 @@ def with_dry_steps(data: Data, hints: Hints, what: str) -> Data:
     index = data.indexes["time"]
     seconds = calendars.seconds_of(index)
     given = hints.step and calendars.parse_duration(hints.step)
-    step = given or steps.own_step(seconds, np.zeros_like(seconds), what)
+    step = given or dry_steps.own_step(seconds, np.zeros_like(seconds), what)
     if (np.diff(seconds) == step).all():
         return data
     if (np.diff(seconds) % step).any():

@@ -14,7 +14,8 @@ from hyetos.data.read import arrays, gauges, variables
 from hyetos.data.read.formats import content, vocabulary
 from hyetos.data.read.formats.amounts import read_numbers
 from hyetos.data.read.formats.cells import NUMBER, Column, Table
-from hyetos.data.read.formats.dates import find_times, whole_numbers
+from hyetos.data.read.formats.date_texts import whole_numbers
+from hyetos.data.read.formats.dates import find_times
 from hyetos.data.read.hints import Hints
 from hyetos.data.read.opening import open_source
 from hyetos.data.read.targets import open_places

@@ -12,7 +12,7 @@ from hyetos.data.calendars import Data
 from hyetos.data.rain import lead_times
 from hyetos.data.read import fills, wrf
 from hyetos.data.read.formats import vocabulary
-from hyetos.data.read.formats.dates import seconds_at
+from hyetos.data.read.formats.date_texts import seconds_at
 from hyetos.data.read.hints import Hints
 from hyetos.data.read.plausibility import unit_conflict
 from hyetos.data.units import parse_rain_units

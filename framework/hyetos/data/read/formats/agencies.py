@@ -11,7 +11,7 @@ import numpy as np
 from hyetos.data.calendars import DAY, HOUR
 from hyetos.data.read.formats.amounts import COARSER, FAILED, SEVERAL_DAYS, SUPERSEDED, UNMEASURED
 from hyetos.data.read.formats.cells import Column, Table
-from hyetos.data.read.formats.dates import whole_numbers
+from hyetos.data.read.formats.date_texts import whole_numbers
 from hyetos.kernels.types import Floats
 
 # From a table and its rows' times and stations: for each reason, the rows whose amounts cannot be used.

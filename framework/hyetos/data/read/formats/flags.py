@@ -9,7 +9,7 @@ from hyetos.data.calendars import DAY, HOUR
 from hyetos.data.read.formats import vocabulary
 from hyetos.data.read.formats.amounts import COARSER, FAILED, SEVERAL_DAYS
 from hyetos.data.read.formats.cells import Column, Table
-from hyetos.data.read.formats.dates import whole_numbers
+from hyetos.data.read.formats.date_texts import whole_numbers
 from hyetos.errors import listed
 
 _FLAG = (

@@ -12,7 +12,7 @@ from hyetos.data import calendars
 from hyetos.data.rain import RAIN_ATTRS, step_seconds
 from hyetos.data.read.formats import amounts, roles, steps
 from hyetos.data.read.formats.cells import Column, Table
-from hyetos.data.read.formats.dates import whole_numbers
+from hyetos.data.read.formats.date_texts import whole_numbers
 from hyetos.data.units import rain_factor
 from hyetos.errors import InputError
 from hyetos.kernels.types import Floats

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hyetos.data.calendars import DAY
-from hyetos.data.read.formats import dates, vocabulary
+from hyetos.data.read.formats import date_texts, dates, vocabulary
 from hyetos.data.read.formats.cells import DATE, NUMBER, Cells, Column, Table, narrow, without
 from hyetos.data.read.hints import Hints
 from hyetos.errors import InputError, listed
@@ -43,7 +43,7 @@ def _with_yearbook_header(table: Table) -> Table:
     """A year, a month and 31 values in each row need no header."""
     if table.has_header or len(table.columns) != 33:
         return table
-    year, month = map(dates.whole_numbers, table.columns[:2])
+    year, month = map(date_texts.whole_numbers, table.columns[:2])
     if not np.all((year >= 1600) & (year <= 2500) & np.isin(month, range(1, 13))):
         return table
     if len(set(zip(year, month, strict=True))) < year.size:
@@ -111,10 +111,10 @@ def _months_in(table: Table, column: Column, hints: Hints) -> Any:
     if len(matches) == len(column.distinct) and all(matches):
         years = np.array([int(match[1] or match[4]) for match in matches if match])
         names = [match[2] or match[3] for match in matches if match]
-        months = np.array([int(name) if name.isdecimal() else dates.month_number(name) or 0 for name in names])
+        months = np.array([int(name) if name.isdecimal() else date_texts.month_number(name) or 0 for name in names])
         return ((years - 1970) * 12 + months - 1)[column.codes] if np.isin(months, range(1, 13)).all() else None
     for order in [hints.date_order] if hints.date_order else ["dmy", "mdy"]:
-        seconds = dates.written(table, column, hints.replaced(date_order=order))
+        seconds = date_texts.written(table, column, hints.replaced(date_order=order))
         days = (seconds[~np.isnan(seconds)] // DAY).astype(np.int64).astype("datetime64[D]")
         if days.size and (days == days.astype("datetime64[M]")).all():
             months = np.full(seconds.size, np.nan)
@@ -144,8 +144,8 @@ def _with_year_and_month(table: Table, hints: Hints) -> Table | None:
 def _without_padding(table: Table) -> Table:
     """Yearbooks write 0, or a code of their own, on days that do not exist."""
     found = filter(None, map(table.find, (vocabulary.YEAR, vocabulary.MONTH, vocabulary.DAY)))
-    years, months, days = (dates.whole_numbers(column, months=True) for column in found)
-    padding = (days > 28) & np.isnan(dates.seconds_at(years, months, days))
+    years, months, days = (date_texts.whole_numbers(column, months=True) for column in found)
+    padding = (days > 28) & np.isnan(date_texts.seconds_at(years, months, days))
     padding &= table.columns[1].where(r"0[.,]?0*|8{3,}([.,][08]*)?|9{3,}([.,][09]*)?")
     return table.rows(~padding) if padding.any() else table
 
@@ -228,7 +228,7 @@ def _years(table: Table) -> Series:
     if len(years) < 2 or day is None or table.find(f"{vocabulary.YEAR}|{vocabulary.TIME}"):
         return {}
     successive = max(years) - min(years) < 2 * len(years)
-    return years if successive and np.isin(dates.whole_numbers(day), range(1, 367)).mean() > 0.9 else {}
+    return years if successive and np.isin(date_texts.whole_numbers(day), range(1, 367)).mean() > 0.9 else {}
 
 
 def _with_its_year(table: Table, hints: Hints) -> Table:
@@ -264,7 +264,7 @@ def one_time_a_row(table: Table, hints: Hints) -> tuple[Table, Hints]:
             table, hints = _spread(table, hours, "hour", hints)
             return replace(table, stamp="end" if 24 in next(iter(hours.values())) else None), hints
     if table.find(vocabulary.DAY) and not table.find(vocabulary.MONTH):
-        months = [(number, column) for column in table.columns if (number := dates.month_number(column.name))]
+        months = [(number, column) for column in table.columns if (number := date_texts.month_number(column.name))]
         if sorted(number for number, _ in months) == list(range(1, 13)) and months[0][0] != 1:
             raise InputError(
                 f"{table.what}: its months run past New Year, so their years are unclear; save a row for each day"

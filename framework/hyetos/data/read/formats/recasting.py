@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hyetos.data.calendars import DAY, HOUR
-from hyetos.data.read.formats import dates
+from hyetos.data.read.formats import date_texts
 from hyetos.data.read.formats.cells import Cells, Column, Table
 from hyetos.data.read.hints import Hints
 
@@ -20,7 +20,7 @@ def only_routine_reports(table: Table, hints: Hints) -> Table:
         return table
     rain = table.named(hints.variable or "HourlyPrecipitation")
     is_daily = rain.key.startswith("daily")
-    ends = dates.written(table, date, hints)
+    ends = date_texts.written(table, date, hints)
     kept = kind.where("SOD" if is_daily else "FM-15") & ~np.isnan(ends)
     ends = ends[kept] // DAY * DAY if is_daily else np.ceil(ends[kept] / HOUR) * HOUR
     table = table.rows(kept)
@@ -41,7 +41,7 @@ def with_start_as_dates(table: Table) -> Table:
         return table
     if not re.fullmatch(_COMPACT, start := column.cells[0]) or re.fullmatch(_COMPACT, column.cells[1]):
         return table
-    first = dates.seconds_at(*np.array([[start[:4]], [start[4:6]], [start[6:]]], float))
+    first = date_texts.seconds_at(*np.array([[start[:4]], [start[4:6]], [start[6:]]], float))
     if np.isnan(first[0]):
         return table
     body = table.rows(np.arange(table.lines.size) > 0)

@@ -12,7 +12,7 @@ from hyetos.data.read.formats import flags, vocabulary
 from hyetos.data.read.formats.agencies import Agency
 from hyetos.data.read.formats.amounts import AMOUNT, read_numbers
 from hyetos.data.read.formats.cells import NUMBER, Cells, Column, Table, without
-from hyetos.data.read.formats.dates import whole_numbers
+from hyetos.data.read.formats.date_texts import whole_numbers
 from hyetos.data.read.hints import Hints
 from hyetos.data.read.plausibility import are_alike, odd_for_rain, unlike_rain
 from hyetos.errors import InputError, listed

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hyetos.data import calendars
-from hyetos.data.calendars import DAY, HOUR, format_duration
-from hyetos.data.read import totals
+from hyetos.data.calendars import DAY, format_duration
 from hyetos.data.read.formats import amounts, vocabulary
 from hyetos.data.read.formats.cells import Column, Table, without
 from hyetos.data.read.hints import Hints
@@ -22,8 +21,7 @@ from hyetos.kernels.types import Bools, Floats, Ints
 _COARSER_ROWS = 30
 _FEWEST_GAPS = 3  # that show a step
 _MUCH = 0.1  # of a gauge's rows
-_LONG_SILENCE = 366 * DAY
-_DECIMALS = 9  # of a mm: five tips of 0.2 are 1.0, also to a threshold
+DECIMALS = 9  # of a mm: five tips of 0.2 are 1.0, also to a threshold
 _ABSENT_DRY = "--absent dry if steps without a row are dry"
 
 
@@ -120,7 +118,7 @@ def on_grid(seconds: Ints, given: int | None, daily: bool, what: str) -> tuple[I
     return seconds, found or DAY
 
 
-def _coarser(seconds: Ints, step: int) -> Ints:
+def coarser_steps(seconds: Ints, step: int) -> Ints:
     """The step of each row in a long stretch at a longer one, as before a gauge was automated; else 0."""
     gaps = np.diff(seconds)
     edges = np.concatenate([[0], np.flatnonzero(np.diff(gaps)) + 1, [gaps.size]])
@@ -175,10 +173,10 @@ def _borrowed_step(seconds: Ints, usual: int | None) -> int | None:
 def may_be_days(series: Series, unit: Any) -> bool:
     """Not of rates, which have been multiplied by their step."""
     whole_days = series.step > DAY and series.step % DAY == 0
-    return whole_days and not _is_rate(unit) and not _shown_step(series.seconds)
+    return whole_days and not is_rate(unit) and not _shown_step(series.seconds)
 
 
-def _zeros(values: Floats) -> float:
+def share_of_zeros(values: Floats) -> float:
     return int(np.count_nonzero(values == 0)) / max(int(np.count_nonzero(values >= 0)), 1)
 
 
@@ -188,11 +186,11 @@ def _lists_wet_steps(series: Series) -> bool:
     if gaps.size < 10 or np.mean(gaps > series.step) < 0.1:
         return False
     covered = series.seconds.size * series.step / (gaps.sum() + series.step)
-    zeros = _zeros(series.amounts)
+    zeros = share_of_zeros(series.amounts)
     if series.step >= DAY:
         return bool(zeros < 0.05 and covered < 0.8)
     following = series.amounts[1:][gaps == series.step]
-    dense_in_rain = following.size >= 10 and _zeros(following) < 0.2 and covered < 0.5
+    dense_in_rain = following.size >= 10 and share_of_zeros(following) < 0.2 and covered < 0.5
     return bool((zeros < 0.05 and covered < 0.8) or (zeros < 0.4 and covered < 0.2) or dense_in_rain)
 
 
@@ -209,7 +207,7 @@ def _spans(seconds: Ints) -> Ints:
     return np.concatenate([spans, spans[-1:]])
 
 
-def _bins(seconds: Ints, step: int, stamp: str | None) -> Ints:
+def step_labels(seconds: Ints, step: int, stamp: str | None) -> Ints:
     """The label of each time's step, counted from midnight."""
     return -(-seconds // step) * step if stamp == "end" else seconds // step * step
 
@@ -218,10 +216,10 @@ def _summed(seconds: Ints, values: Floats, step: int, unit: Any, rows: Rows, wha
     """Rows at finer steps. A step that they do not cover in full is a gap."""
     spans = _spans(-seconds[::-1])[::-1] if rows.stamp == "end" else _spans(seconds)
     mm = amounts.in_mm(values, rain_factor(unit, step, what=what), rows.dropped)
-    mm = mm * spans / step if _is_rate(unit) else mm
-    labels, starts = np.unique(_bins(seconds, step, rows.stamp), return_index=True)
+    mm = mm * spans / step if is_rate(unit) else mm
+    labels, starts = np.unique(step_labels(seconds, step, rows.stamp), return_index=True)
     whole = (np.add.reduceat(spans, starts) >= step) & (np.maximum.reduceat(spans, starts) <= step)
-    sums = np.add.reduceat(mm, starts).round(_DECIMALS)
+    sums = np.add.reduceat(mm, starts).round(DECIMALS)
     lost = int(np.add.reduceat(mm >= 0, starts, dtype=np.int64)[~whole].sum())
     rows.dropped[amounts.PARTIAL] += lost
     if lost > _MUCH * seconds.size:
@@ -232,7 +230,7 @@ def _summed(seconds: Ints, values: Floats, step: int, unit: Any, rows: Rows, wha
     return Series(labels, np.where(whole, sums, np.nan), step)
 
 
-def _is_rate(unit: object) -> bool:
+def is_rate(unit: object) -> bool:
     parsed = parse_rain_units(str(unit))
     return bool(parsed and parsed[1])
 
@@ -265,7 +263,7 @@ def _irregular(seconds: Ints, values: Floats, hints: Hints, what: str) -> InputE
     gaps = np.diff(seconds)
     usual = int(_commonest(gaps))
     counts = _are_counts(values)
-    seldom_dry = _zeros(values) < 0.1 and np.mean(gaps == usual) < 0.9 and usual < 28 * DAY
+    seldom_dry = share_of_zeros(values) < 0.1 and np.mean(gaps == usual) < 0.9 and usual < 28 * DAY
     if not (hints.running or counts or seldom_dry or (np.mean(gaps % usual > 0) > 0.02 and gaps.size > 100)):
         return None
     flags = "" if hints.step else ", and --step with the step to sum them to, such as 5min"
@@ -278,7 +276,7 @@ def _off_grid(seconds: Ints, values: Floats, unit: Any, rows: Rows, what: str, e
     if seconds.size < 3:
         raise error
     changing = _changing_step(seconds)
-    steady = changing or _zeros(values) >= 0.1
+    steady = changing or share_of_zeros(values) >= 0.1
     if not rows.hints.running and steady and (step := rows.given_step or changing):
         if not rows.given_step:
             rows.notes.append(
@@ -294,7 +292,7 @@ def _off_grid(seconds: Ints, values: Floats, unit: Any, rows: Rows, what: str, e
 
 
 def _drop_coarser(series: Series, at: Ints, rows: Rows) -> None:
-    coarser = _coarser(series.seconds, series.step)
+    coarser = coarser_steps(series.seconds, series.step)
     if not coarser.any():
         return
     rows.dropped[amounts.COARSER] += int(np.count_nonzero(series.amounts[coarser > 0] >= 0))
@@ -343,128 +341,8 @@ def with_gaps(rows: Rows, at: Ints, values: Floats, unit: Any, what: str) -> tup
     sparse = _lists_wet_steps(series)
     present = seconds.size * step / (seconds[-1] - seconds[0] + step)
     if hints.absent is None and (sparse or (rows.breaks is not None and present < 0.9)):
-        signs = "many absent rows" if not sparse or _zeros(values) else "many absent rows and no dry step"
+        signs = "many absent rows" if not sparse or share_of_zeros(values) else "many absent rows and no dry step"
         rows.notes.append(
             f"{rows.table.what} has {signs}; pass {_ABSENT_DRY}, or --absent missing if they are gaps, as taken here"
         )
     return series, sparse
-
-
-def own_step(seconds: Ints, stations: Ints, what: str) -> int:
-    """Of a table that lists only the wet steps: the longest that all gaps are multiples of."""
-    order = np.lexsort((seconds, stations))
-    gaps = np.diff(seconds[order])[np.diff(stations[order]) == 0]
-    gaps = gaps[gaps > 0]
-    step = int(np.gcd.reduce(gaps))
-    if step % DAY == 0 or (gaps.size > 10 and gaps.min() >= 18 * HOUR):
-        return DAY
-    if step % 60 == 0 and DAY % step == 0 and (gaps.size > 10 or step in gaps):
-        return step
-    raise InputError(f"{what} has rows at irregular times; pass --step with the step to sum them to, such as 5min")
-
-
-def _are_tips(values: Floats) -> bool:
-    wet = values[values > 0]
-    return wet.size > 2 and np.mean(wet == wet.min()) > 0.8 and _zeros(values) < 0.5
-
-
-def _without_repeated_blocks(seconds: Ints) -> Bools:
-    """Two tips may share a time, but then they follow each other. A time that comes again later is a second copy."""
-    if np.mean(np.diff(seconds) >= 0) < 0.9 and np.mean(np.diff(seconds) <= 0) < 0.9:
-        return np.ones(seconds.size, bool)
-    runs = np.cumsum(np.diff(seconds, prepend=seconds[0]) != 0)
-    _, first, time = np.unique(seconds, return_index=True, return_inverse=True)
-    kept: Bools = runs == runs[first][time]
-    return kept
-
-
-def _increments(seconds: Ints, mm: Floats, blank: Bools, restart: int | None) -> Floats:
-    """Of a running total. What it gained while it was missing fell at an unknown time."""
-    known = np.flatnonzero(~np.isnan(mm))
-    total = mm[known]
-    rises = np.diff(total, prepend=total[:1])
-    if restart:
-        period = (seconds[known] - 1) // restart
-        rises = np.where(np.diff(period, prepend=period[:1]) > 0, total, rises)
-    tip = np.median(rises[rises > 0]) if (rises > 0).any() else 0.0
-    relaunched = (rises < 0) & (total <= 1.5 * tip)
-    rounding = rises > -totals.PACKING_MM
-    gained = np.where(relaunched, total, np.where(rounding, rises.clip(0), np.nan))
-    missing = np.isnan(mm) & ~blank
-    after_missing = np.diff(np.cumsum(missing)[known], prepend=0) > 0
-    found = np.where(missing, np.nan, 0.0)
-    found[known] = np.where(after_missing & (gained > 0), np.nan, gained)
-    return found
-
-
-def _unknown_steps(axis: Ints, labels: Ints, breaks: Bools) -> Bools:
-    """The steps from each break to the next row."""
-    edges = np.zeros(axis.size + 1, np.int64)
-    np.add.at(edges, np.searchsorted(axis, labels[:-1][breaks], "right"), 1)
-    np.add.at(edges, np.maximum(np.searchsorted(axis, labels[1:][breaks]), 0), -1)
-    return np.cumsum(edges[:-1]) > 0
-
-
-def _unreported_months(axis: Ints, seconds: Ints, step: int) -> Bools:
-    """Where each month that was reported starts with a row, as NOAA's do, a month without any is a gap."""
-    listed, months = ((times - step).astype("datetime64[s]").astype("datetime64[M]") for times in (seconds, axis))
-    reported, first = np.unique(listed, return_index=True)
-    opened = seconds[first] - step == reported.astype("datetime64[s]").astype(np.int64)
-    return ~np.isin(months, reported) if opened.mean() >= 0.8 else np.zeros(axis.size, bool)
-
-
-def _tell_long_steps(rows: Rows, seconds: Ints, mm: Floats, coarser: Ints, step: int, what: str) -> None:
-    if (mm[coarser > 0] > 0).any():
-        longer = format_duration(int(coarser[mm > 0].max()))
-        rows.notes.append(
-            f"{what}: long stretches have a row every {longer}, whose rain now falls within "
-            f"{format_duration(step)}; pass --step {longer} if they cover that"
-        )
-    if rows.breaks is None and (longest := np.diff(seconds).max(initial=0)) > _LONG_SILENCE:
-        rows.notes.append(
-            f"{what}: {longest // DAY:,} days without a row are taken as dry; "
-            "if the gauge was out, write a row with NA at each end of them"
-        )
-
-
-def with_dry_steps(rows: Rows, at: Ints, values: Floats, step: int, unit: Any, what: str) -> Series:
-    """The series in which absent rows are dry, but not between two rows that are missing."""
-    hints = rows.hints
-    events = hints.running or (rows.step is None and not hints.duplicates and _are_tips(values))
-    if events:
-        kept = np.flatnonzero(_without_repeated_blocks(rows.seconds[at]))
-        kept = kept[np.lexsort((values[kept], rows.seconds[at[kept]]))]
-        at, values = at[kept], values[kept]
-    else:
-        at, values = distinct_rows(rows, at, rows.seconds[at], values)
-    seconds = rows.seconds[at]
-    calendars.require_no_stray_year(seconds, what)
-    binned = bool((np.diff(seconds) % step).any())
-    if binned and _is_rate(unit):
-        raise InputError(f"{what} has rates at other times than every {format_duration(step)}; check --step")
-    mm = amounts.in_mm(values, rain_factor(unit, step, what=what), rows.dropped)
-    mm = mm if rows.blank is None else _increments(seconds, mm, rows.blank[at], hints.restart)
-    coarser = _coarser(seconds, step)
-    _tell_long_steps(rows, seconds, mm, coarser, step, what)
-
-    labels = _bins(seconds, step, rows.stamp) if binned else seconds
-    shift = step if rows.stamp == "end" else 0
-    first, last = int(labels[0]), int(labels[-1])
-    if events and DAY % step == 0 and first % step == 0 and np.mean(np.diff(seconds) == step) < 0.5:
-        # The first and the last tip are not where the record ends, and their days must not be lost to a daily sum.
-        first -= (first - shift) % DAY
-        last += DAY - step - (last - shift) % DAY
-    elif shift:
-        first -= max(coarser[0] // step - 1, 0) * step
-    else:
-        last += max(coarser[-1] // step - 1, 0) * step
-    axis = calendars.regular_seconds(first, last, step, what=what)
-    sums: Any = np.bincount((labels - first) // step, mm, axis.size)
-    sums = sums.round(_DECIMALS) if binned or events else sums
-
-    missing = np.isnan(mm)
-    breaks = missing[:-1] & missing[1:] if rows.breaks is None else rows.breaks[at[:-1]]
-    sums[_unknown_steps(axis, labels, breaks & (np.diff(labels) > 0))] = np.nan
-    if rows.breaks is not None and rows.step:
-        sums[_unreported_months(axis, seconds, rows.step)] = np.nan
-    return Series(axis, sums, step)

@@ -14,6 +14,7 @@ from hyetos.data.read.formats import (
     agencies,
     amounts,
     cma_codes,
+    dry_steps,
     flags,
     forecast_tables,
     layouts,
@@ -211,7 +212,7 @@ def _gauges(reading: _Reading, file: GaugeFile) -> None:
     order = np.argsort(stations, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(stations[order])) + 1)
     dry = hints.absent == "dry"
-    step = dry and (rows.given_step or rows.step or steps.own_step(rows.seconds, stations, table.what))
+    step = dry and (rows.given_step or rows.step or dry_steps.own_step(rows.seconds, stations, table.what))
     rows.usual_step = steps.usual_step(rows.seconds[at] for at in groups) if len(groups) > 1 else None
     rows.notes += layouts.may_be_hours(table, reading.columns, hints) if several else []
     file.differenced = dry and hints.running
@@ -236,7 +237,7 @@ def _gauges(reading: _Reading, file: GaugeFile) -> None:
             if step:
                 if not (reading.agency or hints.accumulation):
                     steps.refuse_counts(rows.seconds[at], values[at], what)
-                series, sparse = steps.with_dry_steps(rows, at, values[at], step, unit, what), False
+                series, sparse = dry_steps.with_dry_steps(rows, at, values[at], step, unit, what), False
             else:
                 series, sparse = steps.with_gaps(rows, at, values[at], unit, what)
             if not sparse:
