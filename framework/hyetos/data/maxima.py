@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hyetos.data import calendars
+from hyetos.data import calendars, timing
 from hyetos.data.calendars import DAY, HOUR
 from hyetos.data.units import factor_to, parse_rain_units, rain_factor
 from hyetos.errors import InputError, listed
@@ -152,7 +152,7 @@ def _require_depths(maxima: xr.DataArray, what: str) -> None:
 def checked(array: xr.DataArray, *, what: str = "the maxima", identity: str = "") -> xr.DataArray:
     """In mm and on `year`, with codes and negative amounts as gaps. Lazy input stays lazy; `duration` stays as is."""
     maxima = _in_mm(on_years(array, what), what, identity).rename(NAME)
-    kept = {key: value for key, value in array.attrs.items() if key in ("hyetos_source", "hyetos_months")}
+    kept = {key: value for key, value in array.attrs.items() if key in ("hyetos_source", timing.MONTHS)}
     maxima.attrs = _ATTRS | kept
     _require_depths(maxima, what)
     return maxima

@@ -12,7 +12,7 @@ import xarray as xr
 from hyetos.data import calendars
 from hyetos.data.calendars import Data
 
-_COVER, _MONTHS = "hyetos_cover_seconds", "hyetos_months"
+_COVER, MONTHS = "hyetos_cover_seconds", "hyetos_months"
 ALL_MONTHS = tuple(range(1, 13))
 
 
@@ -80,11 +80,11 @@ def own_times(data: xr.DataArray | xr.Dataset) -> Any:
 
 
 def with_months(data: Data, months: Sequence[int]) -> Data:
-    return _with_time_attrs(data, **{_MONTHS: sorted(set(months) & set(chosen_months(data)))})
+    return _with_time_attrs(data, **{MONTHS: sorted(set(months) & set(chosen_months(data)))})
 
 
 def chosen_months(data: xr.DataArray | xr.Dataset) -> tuple[int, ...]:
-    return tuple(np.atleast_1d(_time_attrs(data).get(_MONTHS, ALL_MONTHS)).astype(int).tolist())
+    return tuple(np.atleast_1d(_time_attrs(data).get(MONTHS, ALL_MONTHS)).astype(int).tolist())
 
 
 def first_month(months: Sequence[int]) -> int:

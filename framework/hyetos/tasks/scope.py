@@ -8,7 +8,7 @@ import xarray as xr
 
 from hyetos.data import maxima, timing
 
-MONTHS, AREA, CLIMATE = _ATTRIBUTES = "hyetos_months", "hyetos_area_km2", "hyetos_climate"
+MONTHS, AREA, CLIMATE = _ATTRIBUTES = timing.MONTHS, "hyetos_area_km2", "hyetos_climate"
 
 
 def _inherited(source: xr.DataArray | xr.Dataset) -> dict[str, Any]:
